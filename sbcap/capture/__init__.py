@@ -1,0 +1,5 @@
+"""Capture files."""
+
+from ._writer import Address, PcapWriter
+
+__all__ = ["Address", "PcapWriter"]

@@ -1,0 +1,92 @@
+"""Writing pcap files that Wireshark opens with no settings."""
+
+import logging
+import struct
+import time
+import zlib
+from collections import Counter, OrderedDict
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from ._headers import SCTP, UDP, data_chunks, ip_packet, sctp_packet, udp_datagram
+
+_log = logging.getLogger(__name__)
+
+_FILE_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 262144, 101)  # link type 101: bare IP
+_DECODED_UDP_PORT = 9899
+_MAX_FLOWS = 200_000
+
+
+class Address(NamedTuple):
+    host: str
+    """An IP address."""
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class PcapWriter:
+    """Each packet is in the file at once, so the capture can be read while it grows and after a crash.
+
+    A failed write, as on a full disk, must not stop a warning: it is logged, recording ends, and
+    `close` raises the `OSError`.
+    """
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self.packets = 0
+        self._file = self.path.open("wb")
+        self._error: OSError | None = None
+        self._flows: OrderedDict[tuple[Address, Address], Counter[int | None]] = OrderedDict()
+        self._append(_FILE_HEADER)
+
+    def write_packet(self, source: str, destination: str, packet: bytes, udp: tuple[int, int] | None = None) -> None:
+        """Record an SCTP packet as it was on the wire, between these UDP ports if it was encapsulated.
+
+        The UDP header is kept only for port 9899, since on another Wireshark would see no SCTP.
+        """
+        if udp and _DECODED_UDP_PORT in udp:
+            frame = ip_packet(source, destination, UDP, udp_datagram(*udp, packet))
+        else:
+            frame = ip_packet(source, destination, SCTP, packet)
+        seconds, microseconds = divmod(time.time_ns() // 1000, 1_000_000)
+        self._append(struct.pack("<IIII", seconds, microseconds, len(frame), len(frame)) + frame)
+        self.packets += 1
+
+    def write_message(self, source: Address, destination: Address, message: bytes, ppid: int, stream: int = 0) -> None:
+        """Record a message whose packets were not seen, in DATA chunks with made-up tags and numbers."""
+        counts = self._flows.pop((source, destination), None) or Counter()  # by stream; None counts chunks
+        self._flows[source, destination] = counts
+        if len(self._flows) > _MAX_FLOWS:
+            self._flows.popitem(last=False)
+        tag = zlib.crc32(f"{source} {destination}".encode()) | 1
+        for chunk in data_chunks(message, counts[None], stream, counts[stream] % 65536, ppid):
+            self.write_packet(source.host, destination.host, sctp_packet(source.port, destination.port, tag, chunk))
+            counts[None] += 1
+        counts[stream] += 1
+
+    def close(self) -> None:
+        try:
+            self._file.close()
+        except OSError as error:
+            self._error = self._error or error
+        if self._error:
+            raise OSError(self._error.errno, self._error.strerror, str(self.path))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _append(self, octets: bytes) -> None:
+        if self._error or self._file.closed:
+            return
+        try:
+            self._file.write(octets)
+            self._file.flush()
+        except OSError as error:
+            self._error = error
+            _log.error("cannot write %s (%s); the capture ends here", self.path, error.strerror)

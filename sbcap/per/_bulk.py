@@ -1,0 +1,170 @@
+"""Long lists of cells and areas, copied as octets instead of coded item by item.
+
+An item starts with a few extension and presence bits, then pads to an octet. Without extensions those
+bits are zero, so a list is regular: a count, then items at a fixed stride.
+
+    tracking areas    count  00 plmn tac   00 plmn tac ...
+    cells             count  00 plmn cell  plmn cell ...      the bits fit in the last cell's padding
+    emergency areas   count  id id ...                        no such bits
+
+Anything irregular is left to asn1tools. A property test holds the two paths equal.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from ..identities import PackedList
+from ._schema import Node
+from ._shapes import Choice, List, Maker, Shapes
+
+_Read = tuple[Any, int] | None
+"""A value and the offset at which it ends; None if the octets are irregular."""
+
+
+class BulkList(List):
+    """A list that starts on an octet, so that it can be read from the middle of a value."""
+
+    def __init__(self, shapes: Shapes, node: Node) -> None:
+        super().__init__(shapes, node)
+        self._most = node.high or 0
+
+    @abstractmethod
+    def read(self, data: bytes, at: int) -> _Read: ...
+
+    def unpack(self, data: bytes) -> Any:
+        return whole(self.read(data, 0), data)
+
+    def _write_count(self, count: int) -> bytes | None:
+        if self._most <= 65535:
+            return (count - 1).to_bytes(1 if self._most == 256 else 2)
+        if count < 16384:  # beyond, the list is cut into fragments
+            return count.to_bytes() if count < 128 else (0x8000 | count).to_bytes(2)
+        return None
+
+    def _read_count(self, data: bytes, at: int) -> tuple[int, int]:
+        """The count, 0 if it is irregular, and where it ends."""
+        if self._most <= 65535:
+            end = at + (1 if self._most == 256 else 2)
+            count = int.from_bytes(data[at:end]) + 1
+        elif data[at : at + 1] < b"\x80":
+            count, end = int.from_bytes(data[at : at + 1]), at + 1
+        else:
+            count, end = (int.from_bytes(data[at : at + 2]) - 0x8000) * (data[at] < 0xC0), at + 2
+        return (count if count <= self._most and end <= len(data) else 0), end
+
+
+def whole(read: _Read, data: bytes) -> Any:
+    return read[0] if read and read[1] == len(data) else None
+
+
+class Packed(BulkList):
+    """A `PackedList`."""
+
+    def __init__(self, shapes: Shapes, node: Node, cls: type[PackedList[Any]]) -> None:
+        super().__init__(shapes, node)
+        self.cls = cls
+        self.ends_in_padding = cls.HALF_OCTET == cls.STRIDE - 1
+        self._zero_first = int(self.ends_in_padding)
+        self._zero_each = int(node.item.kind == "SEQUENCE" and not self.ends_in_padding)
+
+    def check(self, value: Any) -> Any:
+        items = value if type(value) is self.cls else self.cls(value)
+        self.node.check_bounds(len(items))
+        return items
+
+    def from_tree(self, tree: Any) -> Any:
+        return self.cls(map(self.item.from_tree, tree))
+
+    def pack(self, value: PackedList[Any]) -> bytes | None:
+        count = self._write_count(len(value))
+        if count is None:
+            return None
+        if not self._zero_each:
+            return b"".join((count, bytes(self._zero_first), value.packed))
+        stride, packed = value.STRIDE, value.packed
+        spread = bytearray(len(value) * (stride + 1))
+        for octet in range(stride):
+            spread[octet + 1 :: stride + 1] = packed[octet::stride]
+        return count + spread
+
+    def read(self, data: bytes, at: int) -> _Read:
+        count, at = self._read_count(data, at)
+        stride = self.cls.STRIDE + self._zero_each
+        end = at + self._zero_first + count * stride
+        if not count or end > len(data) or (self._zero_first and data[at]):
+            return None
+        packed = data[at + self._zero_first : end]
+        if self._zero_each:
+            if packed[::stride] != bytes(count):
+                return None
+            narrowed = bytearray(packed)
+            del narrowed[::stride]
+            packed = bytes(narrowed)
+        try:
+            return self.cls.from_packed(packed), end
+        except ValueError:  # a bit is set in the padding
+            return None
+
+
+class Groups(BulkList):
+    """A tuple of pairs: an area, and the `PackedList` of its cells. It also takes a mapping."""
+
+    def __init__(self, shapes: Shapes, node: Node, areas: type[PackedList[Any]]) -> None:
+        super().__init__(shapes, node)
+        self._areas = areas
+        cells = shapes.of(list(node.item.members.values())[1])
+        assert isinstance(cells, Packed)
+        self._cells = cells
+
+    def check(self, value: Any) -> tuple[Any, ...]:
+        return super().check(value.items() if isinstance(value, Mapping) else value)
+
+    def pack(self, value: tuple[tuple[Any, PackedList[Any]], ...]) -> bytes:
+        parts, zero = [self._write_count(len(value)) or b""], b"\0"
+        for area, cells in value:
+            parts += zero, self._areas([area]).packed, self._cells.pack(cells) or b""
+            zero = b"" if self._cells.ends_in_padding else zero
+        return b"".join(parts)
+
+    def read(self, data: bytes, at: int) -> _Read:
+        count, at = self._read_count(data, at)
+        areas, lists, zero = [], [], 1
+        for _ in range(count):
+            start = at + zero + self._areas.STRIDE
+            cells = self._cells.read(data, start)
+            if cells is None or (zero and data[at]):
+                return None
+            areas.append(data[at + zero : start])
+            lists.append(cells[0])
+            at, zero = cells[1], int(not self._cells.ends_in_padding)
+        if not count:
+            return None
+        return tuple(zip(self._areas.from_packed(b"".join(areas)), lists, strict=True)), at
+
+
+class ListChoice(Choice):
+    """An extensible choice of three or four, mostly lists: the first octet holds only the index."""
+
+    def pack(self, value: Any) -> bytes | None:
+        name, member = self.pick(value)
+        packed = member.pack(value) if isinstance(member, BulkList) else None
+        return packed and (list(self.members).index(name) << 5).to_bytes() + packed
+
+    def unpack(self, data: bytes) -> Any:
+        for index, member in enumerate(self.members.values()):
+            if data[:1] == (index << 5).to_bytes() and isinstance(member, BulkList):
+                return whole(member.read(data, 1), data)
+        return None
+
+
+def packed(cls: type[PackedList[Any]]) -> Maker:
+    return lambda shapes, node: Packed(shapes, node, cls)
+
+
+def groups(areas: type[PackedList[Any]]) -> Maker:
+    return lambda shapes, node: Groups(shapes, node, areas)
+
+
+def list_choice(*types: type) -> Maker:
+    return lambda shapes, node: ListChoice(shapes, node, types)

@@ -1,0 +1,210 @@
+"""libusrsctp through ctypes, with no threads and no sockets of its own (its AF_CONN mode).
+
+The library knows a remote address only as a *token*, a number that we give it. It hands us each packet
+to send with its token, and we hand it each packet received. All its state is the process's.
+"""
+
+import ctypes
+import ctypes.util
+import os
+import socket
+import struct
+import sys
+from collections.abc import Callable, Iterator
+from ctypes import CFUNCTYPE, byref, c_char_p, c_int, c_size_t, c_ssize_t, c_uint8, c_uint16, c_uint32, c_void_p
+from functools import cache
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from trio.lowlevel import enable_ki_protection
+
+from ._interface import MAX_MESSAGE_OCTETS, STREAMS, Timers, UnavailableError
+from ._sockets import ABORT_ON_CLOSE, IPPROTO_SCTP, READ_OCTETS, Piece, pack_send_info, unpack_receive_info
+
+# From <usrsctp.h>.
+_AF_CONN = 123
+_RTOINFO, _ASSOCINFO, _INITMSG, _NODELAY, _PEER_ADDR_PARAMS, _EVENT, _RECVRCVINFO = (1, 2, 3, 4, 0xA, 0x1E, 0x1F)
+_STATUS, _ASSOC_CHANGE, _MSG_NOTIFICATION, _HB_ENABLE, _SNDINFO = 0x100, 1, 0x2000, 1, 1
+
+_Output = CFUNCTYPE(c_int, c_void_p, c_void_p, c_size_t, c_uint8, c_uint8)
+_Upcall = CFUNCTYPE(None, c_void_p, c_void_p, c_int)
+_P = c_void_p
+_SIGNATURES: dict[str, tuple[Any, ...]] = {
+    "init_nothreads": (None, c_uint16, _Output, _P),
+    "handle_timers": (None, c_uint32),
+    "register_address": (None, _P),
+    "deregister_address": (None, _P),
+    "conninput": (None, _P, c_char_p, c_size_t, c_uint8),
+    "socket": (_P, c_int, c_int, c_int, _P, _P, c_uint32, _P),
+    "set_non_blocking": (c_int, _P, c_int),
+    "set_upcall": (c_int, _P, _P, _P),
+    "setsockopt": (c_int, _P, c_int, c_int, c_char_p, c_uint32),
+    "getsockopt": (c_int, _P, c_int, c_int, _P, _P),
+    "bind": (c_int, _P, c_char_p, c_uint32),
+    "listen": (c_int, _P, c_int),
+    "accept": (_P, _P, _P, _P),
+    "connect": (c_int, _P, c_char_p, c_uint32),
+    "sendv": (c_ssize_t, _P, c_char_p, c_size_t, _P, c_int, c_char_p, c_uint32, c_uint32, c_int),
+    "recvv": (c_ssize_t, _P, _P, c_size_t, _P, _P, _P, _P, _P, _P),
+    "shutdown": (c_int, _P, c_int),
+    "close": (None, _P),
+}
+_HOW_TO_GET = (
+    "libusrsctp is not installed: `sudo apt install libusrsctp2` (Debian, Ubuntu), `sudo dnf install usrsctp` "
+    "or `brew install libusrsctp`; or put the path of a copy in SBCAP_USRSCTP"
+)
+
+
+def _candidates() -> Iterator[str]:
+    yield from map(str, Path(sys.prefix, "lib").glob("libusrsctp.so*"))  # where scripts/demo puts it without root
+    yield "libusrsctp.so.2"
+    yield from filter(None, [ctypes.util.find_library("usrsctp")])
+
+
+def _open() -> ctypes.CDLL:
+    chosen = os.environ.get("SBCAP_USRSCTP")
+    for name in [chosen] if chosen else _candidates():
+        try:
+            dll = ctypes.CDLL(name, use_errno=True)
+        except OSError:
+            continue
+        if hasattr(dll, "usrsctp_init_nothreads"):
+            return dll
+    raise UnavailableError(f"SBCAP_USRSCTP names {chosen}, which is no usable libusrsctp" if chosen else _HOW_TO_GET)
+
+
+@cache
+def library() -> "Library":
+    """Raises `UnavailableError` if it is not installed."""
+    return Library(_open())
+
+
+class Library:
+    def __init__(self, dll: ctypes.CDLL) -> None:
+        for name, (result, *arguments) in _SIGNATURES.items():
+            function = getattr(dll, f"usrsctp_{name}")
+            function.restype, function.argtypes = result, arguments
+        self.dll = dll
+        self.wakers: dict[int, Callable[[], object]] = {}
+        self.read_buffer = ctypes.create_string_buffer(READ_OCTETS)
+        self._senders: dict[int, Callable[[bytes], None]] = {}
+        self._tokens = count(1)  # never used twice, so that a late packet cannot go to a stranger
+        self._output, self.upcall = _Output(self._on_output), _Upcall(self._on_upcall)
+        dll.usrsctp_init_nothreads(0, self._output, None)
+        for feature in ("auto_asconf", "asconf_enable", "auth_enable", "ecn_enable", "pr_enable", "reconfig_enable"):
+            getattr(dll, f"usrsctp_sysctl_set_sctp_{feature}")(0)
+
+    def register(self, send: Callable[[bytes], None]) -> int:
+        token = next(self._tokens)
+        self._senders[token] = send
+        self.dll.usrsctp_register_address(token)
+        return token
+
+    def deregister(self, token: int) -> None:
+        del self._senders[token]
+        self.dll.usrsctp_deregister_address(token)
+
+    def deliver(self, token: int, packet: bytes) -> None:
+        self.dll.usrsctp_conninput(token, packet, len(packet), 0)
+
+    def advance(self, milliseconds: int) -> None:
+        self.dll.usrsctp_handle_timers(milliseconds)
+
+    @enable_ki_protection  # ctypes would swallow a KeyboardInterrupt
+    def _on_output(self, token: int, packet: int, length: int, _tos: int, _dont_fragment: int) -> int:
+        if send := self._senders.get(token):
+            send(ctypes.string_at(packet, length))
+        return 0
+
+    @enable_ki_protection
+    def _on_upcall(self, handle: int, _argument: int, _flags: int) -> None:
+        if wake := self.wakers.get(handle):
+            wake()
+
+
+def _checked(result: int | None) -> int:
+    if result is None or result < 0:
+        raise OSError(code := ctypes.get_errno(), os.strerror(code))
+    return result
+
+
+def _sockaddr(port: int, token: int) -> bytes:
+    if sys.platform == "darwin":
+        return struct.pack("BBHP", 16, _AF_CONN, socket.htons(port), token)
+    return struct.pack("HHP", _AF_CONN, socket.htons(port), token)
+
+
+class UsrSocket:
+    """A socket that never blocks. Its calls raise `OSError` as those of `socket.socket` do."""
+
+    def __init__(self, handle: int | None = None) -> None:
+        self._library = library()
+        self._dll = self._library.dll
+        self._handle = handle or _checked(
+            self._dll.usrsctp_socket(_AF_CONN, socket.SOCK_STREAM, IPPROTO_SCTP, None, None, 0, None)
+        )
+        self._dll.usrsctp_set_non_blocking(self._handle, 1)
+
+    def configure(self, timers: Timers) -> None:
+        """Associations inherit these settings from their listener."""
+        rto_min, rto_max, heartbeat = (round(1000 * t) for t in (timers.rto_min, timers.rto_max, timers.heartbeat))
+        self._set(socket.SOL_SOCKET, socket.SO_SNDBUF, struct.pack("i", MAX_MESSAGE_OCTETS + READ_OCTETS))
+        for option, value in (
+            (_NODELAY, struct.pack("i", 1)),
+            (_RECVRCVINFO, struct.pack("i", 1)),
+            (_EVENT, struct.pack("IHBx", 0, _ASSOC_CHANGE, 1)),
+            (_INITMSG, struct.pack("HHHH", STREAMS, STREAMS, 1000, min(rto_max, 65535))),
+            (_RTOINFO, struct.pack("IIII", 0, rto_min, rto_max, rto_min)),
+            (_ASSOCINFO, struct.pack("IIIIHH", 0, 0, 0, 0, timers.retransmissions, 0)),
+            # With no limit for the path: it is the only one, and must not be given up before the association.
+            (_PEER_ADDR_PARAMS, struct.pack("128xIIIIIHB0P", 0, heartbeat, 0, _HB_ENABLE, 0, 0xFFFF, 0)),
+        ):
+            self._set(IPPROTO_SCTP, option, value)
+
+    def on_change(self, wake: Callable[[], object]) -> None:
+        self._library.wakers[self._handle] = wake
+        self._dll.usrsctp_set_upcall(self._handle, self._library.upcall, None)
+
+    def bind(self, port: int, token: int = 0) -> None:
+        address = _sockaddr(port, token)
+        _checked(self._dll.usrsctp_bind(self._handle, address, len(address)))
+
+    def listen(self, backlog: int) -> None:
+        _checked(self._dll.usrsctp_listen(self._handle, backlog))
+
+    def accept(self) -> "UsrSocket | None":
+        handle = self._dll.usrsctp_accept(self._handle, None, None)
+        return UsrSocket(handle) if handle else None
+
+    def connect(self, port: int, token: int) -> None:
+        address = _sockaddr(port, token)
+        _checked(self._dll.usrsctp_connect(self._handle, address, len(address)))
+
+    def has_association(self) -> bool:
+        status, size = ctypes.create_string_buffer(256), byref(c_uint32(256))
+        return bool(self._dll.usrsctp_getsockopt(self._handle, IPPROTO_SCTP, _STATUS, status, size) == 0)
+
+    def write(self, data: bytes, ppid: int, stream: int) -> None:
+        info = pack_send_info(ppid, stream)
+        _checked(self._dll.usrsctp_sendv(self._handle, data, len(data), None, 0, info, len(info), _SNDINFO, 0))
+
+    def read(self) -> Piece:
+        buffer, info, flags = self._library.read_buffer, ctypes.create_string_buffer(64), c_int(0)
+        lengths = byref(c_uint32(0)), info, byref(c_uint32(len(info))), byref(c_uint32(0))
+        size = _checked(self._dll.usrsctp_recvv(self._handle, buffer, READ_OCTETS, None, *lengths, byref(flags)))
+        last, notification = bool(flags.value & socket.MSG_EOR), bool(flags.value & _MSG_NOTIFICATION)
+        return Piece(ctypes.string_at(buffer, size), last, notification, *unpack_receive_info(info.raw))
+
+    def shut_down(self) -> None:
+        self._dll.usrsctp_shutdown(self._handle, socket.SHUT_WR)
+
+    def close(self) -> None:
+        """Abort the association, if there still is one, so that nothing outlives the socket."""
+        self._library.wakers.pop(self._handle, None)
+        self._dll.usrsctp_set_upcall(self._handle, None, None)
+        self._set(socket.SOL_SOCKET, socket.SO_LINGER, ABORT_ON_CLOSE)
+        self._dll.usrsctp_close(self._handle)
+
+    def _set(self, level: int, option: int, value: bytes) -> None:
+        _checked(self._dll.usrsctp_setsockopt(self._handle, level, option, value, len(value)))

@@ -1,0 +1,171 @@
+"""The arguments of each command. A command's module is imported only when it runs, for a quick start."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Exit, Option
+
+from ._console import BAD_INPUT, CommandError, complain, say
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+_URL_HELP = "sctp://HOST[:PORT], or sctp+udp://HOST[:PORT][?udp=N] for SCTP over UDP."
+_Url = Annotated[str, Argument(metavar="URL", help=f"The MME: {_URL_HELP}")]
+_Id = Annotated[str, Option("--id", metavar="N", help="Message identifier: a number, or a name such as monthly-test.")]
+_Tais = Annotated[list[str] | None, Option("--tai", metavar="TAI", help="A tracking area, as 001-01-1. Repeatable.")]
+_Cells = Annotated[
+    list[str] | None,
+    Option("--cell", metavar="CELL", help="A cell, as 001-01-257. Repeatable. Any --tai then only routes the request."),
+]
+_Pcap = Annotated[Path | None, Option(metavar="FILE", help="Write a capture for Wireshark.")]
+_Json = Annotated[bool, Option("--json", help="Print JSON.")]
+_Live = Annotated[bool, Option("--live", help="Allow what could reach the public to go to another host.")]
+_Timeout = Annotated[float, Option(metavar="SECONDS", min=0.01, max=3600, help="How long the MME has to respond.")]
+_Wait = Annotated[float, Option(metavar="SECONDS", min=0, max=3600, help="How long to wait for a further indication.")]
+_Protocol = Annotated[str | None, Option(metavar="P", help="sbcap or s1ap, where the input does not tell.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"sbcap {version('sbcap')}")
+        raise Exit
+
+
+@app.callback()
+def _sbcap(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """A lab for public warning by cell broadcast. Start with `sbcap demo`.
+
+    Exit status: 0 done, 1 a refusal or findings, 2 bad usage or unreadable input.
+    """
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write demo.pcap.")] = Path(),
+    scenario: Annotated[str, Option(metavar="NAME", help="tornado or earthquake.")] = "tornado",
+) -> None:
+    """Send and cancel a warning on a simulated network."""
+    from . import _demo
+
+    raise Exit(_demo.run(out, scenario))
+
+
+@app.command()
+def doctor() -> None:
+    """Say which transports and tools this machine has."""
+    from . import _doctor
+
+    raise Exit(_doctor.run())
+
+
+@app.command()
+def decode(
+    source: Annotated[list[str], Argument(metavar="INPUT", help="Hex, a file with a PDU in hex on each line, or -.")],
+    protocol: _Protocol = None,
+    as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each PDU.")] = False,
+    wire: Annotated[bool, Option("--wire", help="Print each PDU's ASN.1 value as JSON, for `encode`.")] = False,
+) -> None:
+    """Show what is in SBc-AP and S1AP PDUs."""
+    from . import _decode
+
+    raise Exit(_decode.run(source, protocol, as_json, wire))
+
+
+@app.command()
+def encode(
+    source: Annotated[str, Argument(metavar="FILE", help="What `decode --wire` printed, or - for standard input.")],
+    protocol: _Protocol = None,
+) -> None:
+    """Turn ASN.1 values in JSON into PDUs in hex."""
+    from . import _encode
+
+    raise Exit(_encode.run(source, protocol))
+
+
+@app.command()
+def send(
+    url: _Url,
+    message_id: _Id = "4380",
+    text: Annotated[str | None, Option(metavar="T", help="The warning. Only ETWS can do without.")] = None,
+    language: Annotated[str | None, Option(metavar="L", help="Its language, as en.")] = None,
+    tai: _Tais = None,
+    cell: _Cells = None,
+    serial: Annotated[str | None, Option(metavar="S", help="Serial number. [default: a random one]")] = None,
+    repeat: Annotated[int, Option(metavar="SECONDS", help="Time between broadcasts.")] = 60,
+    count: Annotated[int, Option(metavar="N", help="Number of broadcasts; 0 for until stopped.")] = 10,
+    timeout: _Timeout = 5,
+    wait: _Wait = 1,
+    pcap: _Pcap = None,
+    as_json: _Json = False,
+    live: _Live = False,
+) -> None:
+    """Send one warning to one MME.
+
+    With no --tai and no --cell it goes to the whole network.
+    """
+    from . import _send
+
+    request = _send.build_write(message_id, serial, text, language, tai, cell, repeat, count)
+    raise Exit(_send.run(url, request, _send.Options(timeout, wait, pcap, as_json, live)))
+
+
+@app.command()
+def stop(
+    url: _Url,
+    message_id: _Id = "4380",
+    serial: Annotated[str | None, Option(metavar="S", help="The serial number that `send` printed.")] = None,
+    tai: _Tais = None,
+    cell: _Cells = None,
+    stop_all: Annotated[bool, Option("--all", help="Stop every warning in the area (Stop-All).")] = False,
+    timeout: _Timeout = 5,
+    wait: _Wait = 1,
+    pcap: _Pcap = None,
+    as_json: _Json = False,
+    live: _Live = False,
+) -> None:
+    """Stop a warning at one MME."""
+    from . import _send
+
+    request = _send.build_stop(message_id, serial, tai, cell, stop_all)
+    raise Exit(_send.run(url, request, _send.Options(timeout, wait, pcap, as_json, live)))
+
+
+@app.command()
+def mme(
+    listen: Annotated[str, Option(metavar="URL", help=f"Where CBCs connect: {_URL_HELP}")] = "sctp://127.0.0.1",
+    s1: Annotated[str | None, Option(metavar="URL", help="Where eNBs connect, real ones too.")] = None,
+    enbs: Annotated[int | None, Option(metavar="N", help="Simulated eNBs. [default: 3, or none with --s1]")] = None,
+    plmn: Annotated[
+        list[str] | None,
+        Option(metavar="MCC-MNC", help="A PLMN to serve; the first is the simulated eNBs'. [default: 001-01]"),
+    ] = None,
+    pcap: _Pcap = None,
+    quiet: Annotated[bool, Option("--quiet", help="Log only what goes wrong.")] = False,
+) -> None:
+    """Run a stub MME with simulated eNBs."""
+    from . import _mme
+
+    raise Exit(_mme.run(listen, s1, enbs, plmn, pcap, quiet))
+
+
+def main() -> None:
+    """The `sbcap` command."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="sbcap")
+    except CommandError as error:
+        complain(str(error))
+        sys.exit(error.status)
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,81 @@
+"""What tests need from outside the project. Outside CI a missing thing skips the test; in CI it fails."""
+
+import importlib
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from sbcap.sctp import Backend, why_unavailable
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def unavailable(reason):
+    if os.environ.get("CI"):
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        unavailable(f"../shared/{name} is missing")
+    return path
+
+
+def tool(name):
+    return shutil.which(name) or unavailable(f"{name} is not installed")
+
+
+def module(name):
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        unavailable(f"{name} is not installed")
+
+
+def need(backend):
+    if backend is Backend.USRSCTP_RAW and not why_unavailable(Backend.KERNEL):
+        pytest.skip("raw usrsctp is for kernels that have no SCTP")
+    if reason := why_unavailable(backend):
+        unavailable(reason)
+
+
+def lab_pdus(name):
+    """A file of `name protocol hex` lines from the shared captures, as {name: (protocol, octets)}."""
+    lines = shared(f"data/captures/{name}.hex").read_text().splitlines()
+    return {n: (p, bytes.fromhex(h)) for n, p, h in (line.split() for line in lines if not line.startswith("#"))}
+
+
+def tshark(capture, *fields, where="", options=()):
+    """A list of rows, one for each packet, of these fields as tshark reads them."""
+    command = [tool("tshark"), "-n", "-r", capture, "-Y", where, "-T", "fields", "-E", "aggregator=|"]
+    command += [word for field in fields for word in ("-e", field)]
+    command += [word for option in options for word in ("-o", option)]
+    output = subprocess.run(command, capture_output=True, check=True, encoding="utf-8").stdout
+    return [line.split("\t") for line in output.splitlines()]
+
+
+def values(rows):
+    """The first column of `tshark`'s rows, with the values of bundled chunks apart."""
+    return [value for row in rows for value in row[0].split("|") if value]
+
+
+def assert_clean(capture):
+    """No malformed item, no warning or error, and every checksum verified."""
+    checks = "sctp.checksum:CRC-32C", "ip.check_checksum:TRUE", "udp.check_checksum:TRUE"
+    fields = (
+        "sctp.checksum.status",
+        "ip.checksum.status",
+        "udp.checksum.status",
+        "_ws.malformed",
+        "_ws.expert.severity",
+    )
+    rows = tshark(capture, *fields, options=checks)
+    assert rows
+    for number, (sctp, ip, udp, malformed, severities) in enumerate(rows, 1):
+        assert (sctp, ip or "1", udp or "1", malformed) == ("1", "1", "1", ""), f"frame {number}"
+        assert all(int(severity) < 0x600000 for severity in severities.split("|") if severity), f"frame {number}"
