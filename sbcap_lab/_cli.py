@@ -23,8 +23,8 @@ _Cells = Annotated[
 _Pcap = Annotated[Path | None, Option(metavar="FILE", help="Write a capture for Wireshark.")]
 _Json = Annotated[bool, Option("--json", help="Print JSON.")]
 _Live = Annotated[bool, Option("--live", help="Allow what could reach the public to go to another host.")]
-_Timeout = Annotated[float, Option(metavar="SECONDS", min=0.01, max=3600, help="How long the MME has to respond.")]
-_Wait = Annotated[float, Option(metavar="SECONDS", min=0, max=3600, help="How long to wait for a further indication.")]
+_Timeout = Annotated[float, Option(metavar="SECONDS", help="How long the MME has to respond.")]
+_Wait = Annotated[float, Option(metavar="SECONDS", help="How long to wait for a further indication.")]
 _Protocol = Annotated[str | None, Option(metavar="P", help="sbcap or s1ap, where the input does not tell.")]
 
 

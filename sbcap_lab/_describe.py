@@ -127,6 +127,11 @@ def _field(name: str, value: Any, fields: dict[str, Any], payload: Payload) -> I
             return _shapes(payload.coordinates)
         case "empty_enbs" | "empty_ran_nodes":
             return [listed(value, "node")]
+        case "served_gummeis":
+            return [
+                f"PLMN {_commas(item.plmns)}; group {_commas(item.group_ids)}; code {_commas(item.mme_codes)}"
+                for item in value
+            ]
         case "supported_tas":
             return [listed([tai for area in value for tai in area.tais], "tracking area")]
     return _value(value)
@@ -206,6 +211,10 @@ def _shapes(coordinates: cbs.Coordinates) -> Iterator[str]:
             yield f"polygon of {len(shape.points)} points: {' '.join(map(place, shape.points))}"
     if (wait := coordinates.max_wait_s) is not None:
         yield f"wait for a position: {'as the handset likes' if wait == 255 else f'at most {wait} s'}"
+
+
+def _commas(items: Iterable[object]) -> str:
+    return ", ".join(map(str, items))
 
 
 def _etws_bits(alert: bool, popup: bool) -> list[str]:

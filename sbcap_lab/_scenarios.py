@@ -38,7 +38,7 @@ def _tornado() -> Scenario:
         )
         for (message_id, language), text in texts.items()
     ]
-    return Scenario("a tornado warning in English and Spanish, to the cells along the storm's path", requests)
+    return Scenario("a tornado warning in two languages, along the storm's path", requests)
 
 
 def _earthquake() -> Scenario:
@@ -49,7 +49,7 @@ def _earthquake() -> Scenario:
         area=TaiList(["001-01-2", "001-01-3"]),
         primary=WarningType(EtwsKind.EARTHQUAKE, alert=True, popup=True),
     )
-    return Scenario("an ETWS earthquake warning, primary and secondary, to two tracking areas", [request])
+    return Scenario("an ETWS earthquake warning to two tracking areas", [request])
 
 
 SCENARIOS: dict[str, Callable[[], Scenario]] = {"tornado": _tornado, "earthquake": _earthquake}

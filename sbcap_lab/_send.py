@@ -24,6 +24,7 @@ Request = WriteReplaceWarningRequest | StopWarningRequest
 
 _FIRST_ETWS_ID = 4352
 _MAX_AREAS_IN_HINT = 8
+_MAX_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Options:
     pcap: Path | None
     as_json: bool
     live: bool
+
+    def __post_init__(self) -> None:
+        for name, seconds, least in ("--timeout", self.timeout, 0.01), ("--wait", self.wait, 0):
+            if not least <= seconds <= _MAX_SECONDS:
+                raise CommandError(f"{name} must be {least} to {_MAX_SECONDS} seconds, not {seconds:g}")
 
 
 def build_write(

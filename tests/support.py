@@ -1,13 +1,17 @@
 """What tests need from outside the project. Outside CI a missing thing skips the test; in CI it fails."""
 
+import gzip
 import importlib
+import json
 import os
 import shutil
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import pytest
 
+from sbcap.capture import Address, PcapWriter
 from sbcap.sctp import Backend, why_unavailable
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -79,3 +83,31 @@ def assert_clean(capture):
     for number, (sctp, ip, udp, malformed, severities) in enumerate(rows, 1):
         assert (sctp, ip or "1", udp or "1", malformed) == ("1", "1", "1", ""), f"frame {number}"
         assert all(int(severity) < 0x600000 for severity in severities.split("|") if severity), f"frame {number}"
+
+
+@cache
+def recorded(name):
+    """A file of tests/data, as {name: entry}."""
+    entries = json.loads(gzip.decompress((ROOT / "tests/data" / f"{name}.json.gz").read_bytes()))
+    return {entry["name"]: entry for entry in entries}
+
+
+def vector(name):
+    return bytes.fromhex(recorded("sbcap-vectors")[name]["hex"])
+
+
+def capture_of(path, pdus, protocol="sbcap"):
+    """Put PDUs in a capture, for tshark to judge."""
+    port, ppid = {"sbcap": (29168, 24), "s1ap": (36412, 18)}[protocol]
+    with PcapWriter(path) as pcap:
+        for pdu in pdus:
+            pcap.write_message(Address("127.0.0.1", 50000), Address("127.0.0.2", port), pdu, ppid)
+    return path
+
+
+def payloads(capture, where):
+    """The SCTP messages in a capture, as tshark cuts them out."""
+    command = [tool("tshark"), "-r", capture, "-Y", where, "-T", "fields", "-e", "data.data"]
+    command += ["--disable-protocol", "sbcap", "--disable-protocol", "s1ap", "-o", "sctp.reassembly:TRUE"]
+    output = subprocess.run(command, capture_output=True, check=True, text=True).stdout
+    return [bytes.fromhex(word) for word in output.replace(",", " ").split()]

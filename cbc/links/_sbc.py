@@ -115,8 +115,8 @@ class SbcLink:
 
     def _step(self) -> None:
         while self._exchanges.settled:
-            if event := self._waiting.get(self._exchanges.settled.popleft()):
-                event.set()
+            if (exchange := self._exchanges.settled.popleft()) in self._waiting:
+                self._waiting[exchange].set()
         self._timer.deadline = self._exchanges.deadline
         if self._exchanges.outbox:
             self._to_send.unpark_all()

@@ -131,19 +131,26 @@ def write_envelope(kind: int, procedure_code: int, criticality: int, body: bytes
     return data
 
 
-def read_envelope(data: bytes) -> tuple[PduKind, int, Criticality, bytes, int]:
-    """The kind, the procedure code, its criticality, the message, and the number of octets left over."""
+def read_header(data: bytes) -> tuple[PduKind, int, Criticality]:
+    """The kind of PDU, the procedure code and its criticality."""
     if len(data) > MAX_PDU_OCTETS:
         raise DecodeError(f"the PDU has {len(data):,} octets; the limit is {MAX_PDU_OCTETS:,}")
+    if len(data) < 4:
+        raise DecodeError(f"cut short: no PDU has as few as {len(data)} octet(s)")
+    if data[0] >> 5 > 2:
+        raise DecodeError(f"0x{data[0]:02x} at octet 0 is no kind of PDU: expected 00, 20 or 40")
+    if data[2] >> 6 > 2:
+        raise DecodeError(f"0x{data[2]:02x} at octet 2 is no criticality")
+    return _KINDS[data[0] >> 5], data[1], _CRITICALITIES[data[2] >> 6]
+
+
+def read_message(data: bytes) -> tuple[bytes, int]:
+    """The message behind the header, and the number of octets left over."""
     try:
-        if data[0] >> 5 > 2:
-            raise DecodeError(f"0x{data[0]:02x} at octet 0 is no kind of PDU: expected 00, 20 or 40")
-        if data[2] >> 6 > 2:
-            raise DecodeError(f"0x{data[2]:02x} at octet 2 is no criticality")
         body, end = read_open_type(data, 3)
     except IndexError:
-        raise DecodeError(f"cut short: the PDU ends after {len(data)} octets, inside its envelope") from None
-    return _KINDS[data[0] >> 5], data[1], _CRITICALITIES[data[2] >> 6], body, len(data) - end
+        raise DecodeError(f"cut short: the PDU ends after {len(data)} octets, inside a length") from None
+    return body, len(data) - end
 
 
 def ie_header(ie_id: int, criticality: int) -> bytes:

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import NotUnderstoodError
 from ..per import Criticality, DecodeError, Pdu, RawIe
-from ..per._pdu import read_body, read_envelope
+from ..per._pdu import read_body, read_header, read_message
 from ..per._shapes import Text
 from ._message import Declaration, Message, Row, UnknownIe
 from ._protocol import Protocol
@@ -66,7 +66,7 @@ class Reading:
     protocol: str
     problems: tuple[Problem, ...]
     pdu: Pdu | None = None
-    """None if not even the envelope could be read."""
+    """None if not even the header could be read; with only the header if the message is cut short."""
     name: str | None = None
     message: Message | RawMessage | None = None
     """None if the octets are damaged, or an IE that it cannot do without is missing or in doubt."""
@@ -96,12 +96,17 @@ def _is_fatal(problem: Problem) -> bool:
 
 def read(protocol: Protocol, data: bytes) -> Reading:
     try:
-        kind, code, criticality, body, left_over = read_envelope(data)
+        kind, code, criticality = read_header(data)
     except DecodeError as error:
         return Reading(protocol.name, (Problem(Fault.TRANSFER_SYNTAX, str(error)),))
-    problems = [Problem(Fault.BAD_FRAMING, f"{left_over} octet(s) follow the PDU")] if left_over else []
     declaration = protocol.declarations.get((kind, code))
     name = declaration.name if declaration else protocol.other_name(kind, code)
+    try:
+        body, left_over = read_message(data)
+    except DecodeError as error:
+        header = Pdu(kind, code, criticality, opaque=b"")
+        return Reading(protocol.name, (Problem(Fault.TRANSFER_SYNTAX, str(error)),), header, name)
+    problems = [Problem(Fault.BAD_FRAMING, f"{left_over} octet(s) follow the PDU")] if left_over else []
     try:
         ies, extensions, extended = read_body(body, (declaration or protocol).two_containers)
         if not declaration and (extended or code in protocol.opaque_procedures):

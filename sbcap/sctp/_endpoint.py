@@ -32,7 +32,7 @@ class Endpoint:
         """Read `sctp://HOST[,HOST][:PORT][?from=HOST[,HOST]]`, or `sctp+udp://` with `?udp=N` as well."""
         match = _URL.fullmatch(url.strip())
         try:
-            if not match or match["scheme"].lower() not in ("sctp", "sctp+udp"):
+            if not match or match["scheme"].lower() not in ("sctp", "sctp+udp") or ":" in (match["port"] or ""):
                 raise ValueError(_FORM)
             over_udp = match["scheme"].lower() == "sctp+udp"
             options = _options(match["query"], ("udp", "from") if over_udp else ("from",))
@@ -83,7 +83,7 @@ def _hosts(text: str) -> tuple[str, ...]:
 
 def _port(text: str) -> int:
     if not re.fullmatch(r"[0-9]{1,5}", text) or int(text) > 65535:
-        raise ValueError(_FORM if ":" in text else f"a port is 0 to 65535, not {text!r}")
+        raise ValueError(f"a port is 0 to 65535, not {text!r}")
     return int(text)
 
 

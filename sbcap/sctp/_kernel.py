@@ -224,7 +224,8 @@ class _Association(SocketAssociation):
         # Closing with anything unread would abort, so wait until the kernel has ended the association.
         with suppress(OSError), trio.move_on_after(self._stack.timers.linger):
             self._socket.shutdown(socket.SHUT_WR)
-            while struct.unpack_from("Ii", self._socket.getsockopt(IPPROTO_SCTP, _STATUS, 256))[1] > 1:
+            while True:
+                self._socket.getsockopt(IPPROTO_SCTP, _STATUS, 256)  # fails once there is no association
                 await trio.sleep(0.005)
 
     def _release(self, abort: bool) -> None:

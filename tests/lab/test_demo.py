@@ -1,0 +1,69 @@
+from collections import Counter
+
+import pytest
+
+from sbcap.sctp import Backend, why_unavailable
+from tests.lab.commands import sbcap
+from tests.support import assert_clean, need, tshark, values
+
+NO_USRSCTP = {"SBCAP_USRSCTP": "/no/such/library"}
+
+
+def count_messages(capture, protocol):
+    """By procedure code and kind of PDU."""
+    choice = {"sbc-ap": "sbc-ap.SBC_AP_PDU", "s1ap": "s1ap.S1AP_PDU"}[protocol]
+    once = "not sctp.retransmission"
+    codes, kinds = (values(tshark(capture, field, where=once)) for field in (f"{protocol}.procedureCode", choice))
+    return Counter((int(code), int(kind)) for code, kind in zip(codes, kinds, strict=True))
+
+
+def test_tshark_finds_the_whole_tornado_in_real_sctp_packets(tmp_path):
+    need(Backend.USRSCTP_UDP)
+    output = sbcap("demo", "--out", tmp_path / "new").stdout
+    assert "on air: 22 cells" in output
+    assert "Cells still on air: 0" in output
+    capture = tmp_path / "new/demo.pcap"
+    assert_clean(capture)
+    assert count_messages(capture, "sbc-ap") == {(0, 0): 2, (0, 1): 2, (3, 0): 40, (1, 0): 2, (1, 1): 2, (4, 0): 40}
+    assert count_messages(capture, "s1ap") == {
+        (17, 0): 30,
+        (17, 1): 30,
+        (36, 0): 40,
+        (36, 1): 40,
+        (43, 0): 40,
+        (43, 1): 40,
+    }
+    chunks = Counter(values(tshark(capture, "sctp.chunk_type")))
+    assert (chunks["11"], chunks["14"], chunks["6"]) == (31, 31, 0)  # set up, shut down, and none aborted
+    for protocol in "sbc-ap", "s1ap":
+        text = "".join(values(tshark(capture, f"{protocol}.WarningMessageContents.decoded_page")))
+        assert "TORNADO WARNING in this area until 6:15 PM." in text
+        assert "AVISO DE TORNADO en esta área" in text
+
+
+def test_the_earthquake_on_a_terminal_that_has_only_ascii(tmp_path):
+    output = sbcap(
+        "demo", "--out", tmp_path, "--scenario", "earthquake", environment={"PYTHONIOENCODING": "ascii"}
+    ).stdout
+    assert "# on air: 60 cells" in output
+    assert "強い揺れ" in "".join(values(tshark(tmp_path / "demo.pcap", "s1ap.WarningMessageContents.decoded_page")))
+    assert_clean(tmp_path / "demo.pcap")
+
+
+def test_with_no_sctp_only_the_demo_runs_in_memory_and_says_so(tmp_path):
+    if not why_unavailable(Backend.KERNEL):
+        pytest.skip("this machine's kernel has SCTP")
+    output = " ".join(sbcap("demo", "--out", tmp_path, environment=NO_USRSCTP).stdout.split())
+    assert "runs in memory" in output
+    assert "real SCTP packets" not in output
+    assert "has no SCTP" in sbcap("doctor", environment=NO_USRSCTP).stdout.splitlines()[-1]
+    for scheme in "sctp", "sctp+udp":
+        assert (
+            "cannot be used"
+            in sbcap("mme", "--listen", f"{scheme}://127.0.0.1", status=1, environment=NO_USRSCTP).stderr
+        )
+
+
+def test_doctor_tries_the_transport():
+    need(Backend.USRSCTP_UDP)
+    assert "serves sctp+udp://; a message went over loopback" in sbcap("doctor").stdout
