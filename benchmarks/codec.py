@@ -14,6 +14,7 @@ import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,6 @@ import asn1tools
 
 import sbcap
 from sbcap.identities import CellList, Plmn
-from sbcap.protocols import Message
 
 ROOT = Path(__file__).resolve().parent.parent
 PLAIN = asn1tools.compile_files(str(ROOT / "asn1/sbcap.asn"), "per")
@@ -110,9 +110,9 @@ def main() -> int:
     vectors: dict[str, str] = {entry["name"]: entry["hex"] for entry in entries}
     typical = vectors["wrw-req-typical-360-chars-10-tais-50-cells"]
     message = sbcap.decode(bytes.fromhex(typical))
-    assert isinstance(message, Message)
+    assert isinstance(message, sbcap.WriteReplaceWarningRequest)
     cells = CellList.from_ids(Plmn.parse("001-01"), range(1, 65536))
-    largest = sbcap.WriteReplaceWarningRequest(**message.fields() | {"warning_area": cells})
+    largest = replace(message, warning_area=cells)
     print(f"Python {platform.python_version()}, {platform.machine()}, asn1tools {asn1tools.__version__}")
     met = [compare("Typical request", bytes.fromhex(typical), 5), compare("65,535 cells", sbcap.encode(largest), 100)]
     print(f"\nFrom start to exit, median of five (Python alone takes {start_up('-c', 'pass'):.2f} s)")

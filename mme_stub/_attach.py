@@ -6,7 +6,7 @@ from collections.abc import Callable
 import trio
 
 from sbcap.protocols import s1ap
-from sbcap.sctp import Association, Endpoint, SctpError, Transport
+from sbcap.sctp import Association, Endpoint, SctpError, Timers, Transport
 
 from ._enb import Enb, LinkState, S1Link
 from ._server import close_politely
@@ -18,14 +18,14 @@ RETRY_TIME = 1.0
 
 
 async def attach(
-    transport: Transport, enb: Enb, mme: Endpoint, on_first_try: Callable[[SctpError | None], None]
+    transport: Transport, enb: Enb, mme: Endpoint, timers: Timers, on_first_try: Callable[[SctpError | None], None]
 ) -> None:
     """Until cancelled. `on_first_try` hears once whether S1 came up."""
     tell: Callable[[SctpError | None], None] | None = on_first_try
     while True:
         link = S1Link(enb)
         try:
-            association = await transport.connect(mme)
+            association = await transport.connect(mme, timers=timers)
             try:
                 await _set_up(association, link)
                 if tell:

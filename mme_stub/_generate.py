@@ -6,8 +6,8 @@ from ._cell import CellConfig
 from ._enb import EnbConfig
 
 TEST_PLMN = Plmn.parse("001-01")
-MAX_ENBS = 20_000
-"""Each needs a port of its own to call from."""
+MAX_ENBS = 10_000
+"""Each has an association of its own, at about 50 kB for the two ends."""
 
 
 def generate_enbs(count: int, plmn: Plmn = TEST_PLMN) -> list[EnbConfig]:

@@ -10,7 +10,7 @@ import trio
 from sbcap._tasks import background_tasks
 from sbcap.identities import Ecgi, GlobalEnbId, Plmn
 from sbcap.protocols import s1ap
-from sbcap.sctp import Endpoint, SctpError, Transport
+from sbcap.sctp import Endpoint, SctpError, Timers, Transport
 
 from ._attach import attach
 from ._cell import Broadcast
@@ -20,6 +20,7 @@ from ._mme import Mme, Side
 from ._server import MmeServer
 
 _SETUPS_AT_ONCE = 64
+_SMALL_NETWORK = 100
 
 
 class Network:
@@ -64,28 +65,38 @@ async def open_network(
         if count > 1:
             raise ValueError(f"there are {count} eNBs with the id {enb_id}")
     mme = Mme(plmns or [cell.tai.plmn for node in nodes for cell in node.config.cells] or [TEST_PLMN])
-    server = MmeServer(mme)
+    server, timers = MmeServer(mme), _s1_timers(transport.timers, len(nodes))
     async with (
         await transport.listen(listen) as for_cbcs,
-        await transport.listen(s1 or _private_s1(listen)) as for_enbs,
+        await transport.listen(s1 or _private_s1(listen), timers=timers) as for_enbs,
         background_tasks() as nursery,
     ):
         nursery.start_soon(server.serve, for_cbcs, Side.CBC)
         nursery.start_soon(server.serve, for_enbs, Side.ENB)
         async with background_tasks() as radio:  # ends first, so that the eNBs take their leave of the MME
-            await _attach_all(radio, transport, nodes, _reachable(for_enbs.endpoint))
+            await _attach_all(radio, transport, nodes, _reachable(for_enbs.endpoint), timers)
             yield Network(for_cbcs.endpoint, for_enbs.endpoint, nodes, mme)
 
 
-async def _attach_all(nursery: trio.Nursery, transport: Transport, nodes: list[Enb], mme: Endpoint) -> None:
+async def _attach_all(
+    nursery: trio.Nursery, transport: Transport, nodes: list[Enb], mme: Endpoint, timers: Timers
+) -> None:
     tell, results = trio.open_memory_channel[SctpError | None](len(nodes))
     for at in range(0, len(nodes), _SETUPS_AT_ONCE):
         batch = nodes[at : at + _SETUPS_AT_ONCE]
         for node in batch:
-            nursery.start_soon(attach, transport, node, mme, tell.send_nowait)
+            nursery.start_soon(attach, transport, node, mme, timers, tell.send_nowait)
         for _ in batch:
             if failure := await results.receive():
                 raise failure
+
+
+def _s1_timers(timers: Timers, enbs: int) -> Timers:
+    """Slower for a large network, whose heartbeats and needless retransmissions would swamp one process."""
+    scale = max(1.0, enbs / _SMALL_NETWORK)
+    rto_min = max(timers.rto_min, min(timers.rto_min * scale, 5.0))
+    heartbeat = max(timers.heartbeat, min(timers.heartbeat * scale, 60.0))
+    return replace(timers, heartbeat=heartbeat, rto_min=rto_min, rto_max=max(timers.rto_max, rto_min))
 
 
 def _private_s1(listen: Endpoint) -> Endpoint:

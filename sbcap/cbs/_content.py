@@ -22,6 +22,8 @@ _UCS2_CR = b"\0\r"
 class TextTooLongError(ValueError):
     """`excess` is the number of characters at the end that found no room."""
 
+    __module__ = "sbcap.cbs"
+
     def __init__(self, message: str, excess: int) -> None:
         super().__init__(message)
         self.excess = excess

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ._engine import Engine
 
 EXTENSIONS = "iE-Extensions"
+_MAX_TREE_OCTETS = 1024 * 1024
+"""As a tree this takes about 2 s and 100 MB. The largest flat list of E-UTRAN cells is 655 kB."""
 _PRINTABLE = frozenset(string.ascii_letters + string.digits + " '()+,-./:=?")
 _UNITS = {"OCTET STRING": "octets", "BIT STRING": "bits", "PrintableString": "characters", "SEQUENCE OF": "items"}
 
@@ -104,6 +106,10 @@ class Schema:
 
     def decode(self, name: str, data: bytes) -> Decoded:
         """Raises `DecodeError` unless `data` is exactly one value within its bounds."""
+        if len(data) > _MAX_TREE_OCTETS:
+            raise DecodeError(
+                f"it is damaged or irregular, and such a value is read only up to {_MAX_TREE_OCTETS:,} octets"
+            )
         tree, skipped = self._engine.decode(name, data)
         fields: list[dict[str, Any]] = []
         self[name].audit(tree, fields)

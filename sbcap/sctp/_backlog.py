@@ -7,14 +7,14 @@ import trio
 from trio.lowlevel import ParkingLot
 
 from ._endpoint import Endpoint
-from ._interface import Association, Listener
+from ._interface import Association, Listener, Timers
 
 BACKLOG = 4096
 
 
 class Backlog(Listener):
-    def __init__(self, endpoint: Endpoint, on_close: Callable[[], object]) -> None:
-        self.endpoint = endpoint
+    def __init__(self, endpoint: Endpoint, timers: Timers, on_close: Callable[[], object]) -> None:
+        self.endpoint, self.timers = endpoint, timers
         self._on_close = on_close
         self._waiting: deque[Association] = deque()
         self._changed = ParkingLot()

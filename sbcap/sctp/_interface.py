@@ -135,13 +135,15 @@ class Listener(trio.abc.AsyncResource):
 
 
 class Transport(ABC):
-    """Makes associations. `listen` and `connect` raise `SctpError`."""
+    """Makes associations. `listen` and `connect` raise `SctpError`, and may be given timers of their own."""
+
+    timers: Timers
 
     @abstractmethod
-    async def listen(self, endpoint: Endpoint) -> Listener: ...
+    async def listen(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Listener: ...
 
     @abstractmethod
-    async def connect(self, endpoint: Endpoint) -> Association: ...
+    async def connect(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Association: ...
 
     @abstractmethod
     def backend_for(self, endpoint: Endpoint) -> Backend:

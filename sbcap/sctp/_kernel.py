@@ -63,14 +63,14 @@ def why_unavailable() -> str | None:
 
 
 class KernelStack:
-    def __init__(self, timers: Timers, recorder: Recorder) -> None:
-        self.timers, self.recorder = timers, recorder
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder = recorder
         self.associations: set[_Association] = set()
         self.listeners: set[_Listener] = set()
 
-    async def listen(self, endpoint: Endpoint) -> Listener:
+    async def listen(self, endpoint: Endpoint, timers: Timers) -> Listener:
         hosts = [await resolve(host) for host in endpoint.hosts]
-        sock = self._socket(family_of(*hosts))
+        sock = self._socket(family_of(*hosts), timers)
         try:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             _bind(sock, hosts, endpoint.port)
@@ -78,12 +78,12 @@ class KernelStack:
         except BaseException:
             sock.close()
             raise
-        return _Listener(self, sock, replace(endpoint, port=sock.getsockname()[1]))
+        return _Listener(self, timers, sock, replace(endpoint, port=sock.getsockname()[1]))
 
-    async def connect(self, endpoint: Endpoint) -> Association:
+    async def connect(self, endpoint: Endpoint, timers: Timers) -> Association:
         hosts = [await resolve(host) for host in endpoint.hosts]
         sources = [await resolve(host) for host in endpoint.sources]
-        sock = self._socket(family_of(*hosts, *sources))
+        sock = self._socket(family_of(*hosts, *sources), timers)
         try:
             if sources:
                 _bind(sock, sources, 0)
@@ -95,7 +95,7 @@ class KernelStack:
             await trio.lowlevel.wait_writable(sock)
             if failure := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
                 raise OSError(failure, os.strerror(failure))
-            return _Association(self, sock, (hosts[0], endpoint.port))
+            return _Association(self, timers, sock, (hosts[0], endpoint.port))
         except BaseException:
             sock.close()
             raise
@@ -106,9 +106,8 @@ class KernelStack:
         for association in list(self.associations):
             association.abort()
 
-    def _socket(self, family: socket.AddressFamily) -> socket.socket:
+    def _socket(self, family: socket.AddressFamily, timers: Timers) -> socket.socket:
         """Associations inherit these settings from their listener."""
-        timers = self.timers
         rto_min, rto_max, heartbeat = (round(1000 * t) for t in (timers.rto_min, timers.rto_max, timers.heartbeat))
         sock = socket.socket(family, socket.SOCK_STREAM, IPPROTO_SCTP)
         sock.setblocking(False)
@@ -155,16 +154,16 @@ def _address(name: tuple[Any, ...]) -> Address:
 
 
 class _Listener(Listener):
-    def __init__(self, stack: KernelStack, sock: socket.socket, endpoint: Endpoint) -> None:
+    def __init__(self, stack: KernelStack, timers: Timers, sock: socket.socket, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
-        self._stack, self._socket = stack, sock
+        self._stack, self._timers, self._socket = stack, timers, sock
         stack.listeners.add(self)
 
     async def accept(self) -> Association:
         while self._socket.fileno() >= 0:
             await trio.lowlevel.wait_readable(self._socket)
             try:
-                return _Association(self._stack, *self._socket.accept())
+                return _Association(self._stack, self._timers, *self._socket.accept())
             except OSError as error:
                 if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ENOBUFS):
                     await trio.sleep(0.1)  # until some other association ends
@@ -185,10 +184,10 @@ class _Listener(Listener):
 class _Association(SocketAssociation):
     _RESTART = 2
 
-    def __init__(self, stack: KernelStack, sock: socket.socket, peer: tuple[str, int]) -> None:
+    def __init__(self, stack: KernelStack, timers: Timers, sock: socket.socket, peer: tuple[str, int]) -> None:
         super().__init__()
         sock.setblocking(False)
-        self._stack, self._socket = stack, sock
+        self._stack, self._timers, self._socket = stack, timers, sock
         self.local, self.peer = _address(sock.getsockname()), _address(peer)
         stack.associations.add(self)
 
@@ -222,7 +221,7 @@ class _Association(SocketAssociation):
 
     async def _shut_down(self) -> None:
         # Closing with anything unread would abort, so wait until the kernel has ended the association.
-        with suppress(OSError), trio.move_on_after(self._stack.timers.linger):
+        with suppress(OSError), trio.move_on_after(self._timers.linger):
             self._socket.shutdown(socket.SHUT_WR)
             while True:
                 self._socket.getsockopt(IPPROTO_SCTP, _STATUS, 256)  # fails once there is no association

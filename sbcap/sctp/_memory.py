@@ -32,30 +32,30 @@ class MemoryTransport(Transport):
 
     def __init__(self, *, pcap: PcapWriter | None = None, timers: Timers | None = None) -> None:
         self._pcap = pcap
-        self._timers = timers or Timers()
+        self.timers = timers or Timers()
         self._listeners: dict[tuple[str, int], Backlog] = {}
         self._ports = count()
 
     def backend_for(self, endpoint: Endpoint) -> Backend:
         return Backend.MEMORY
 
-    async def listen(self, endpoint: Endpoint) -> Listener:
+    async def listen(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Listener:
         await trio.lowlevel.checkpoint()
         endpoint = replace(endpoint, port=endpoint.port or self._free_port())
         key = endpoint.hosts[0], endpoint.port
         if key in self._listeners:
             raise SctpError(f"cannot listen on {endpoint}: the address is in use")
-        listener = self._listeners[key] = Backlog(endpoint, lambda: self._listeners.pop(key))
+        listener = self._listeners[key] = Backlog(endpoint, timers or self.timers, lambda: self._listeners.pop(key))
         return listener
 
-    async def connect(self, endpoint: Endpoint) -> "MemoryAssociation":
+    async def connect(self, endpoint: Endpoint, *, timers: Timers | None = None) -> "MemoryAssociation":
         await trio.lowlevel.checkpoint()
         listener = self._listeners.get((endpoint.hosts[0], endpoint.port))
         if listener is None:
             raise SctpError(f"cannot connect to {endpoint}: refused; nothing listens there")
         here, there = Address(_LOOPBACK, self._free_port()), Address(_as_ip(endpoint.hosts[0]), endpoint.port)
-        ours = MemoryAssociation(here, there, self._pcap, self._timers)
-        theirs = MemoryAssociation(there, here, self._pcap, self._timers)
+        ours = MemoryAssociation(here, there, self._pcap, timers or self.timers)
+        theirs = MemoryAssociation(there, here, self._pcap, listener.timers)
         ours._other, theirs._other = theirs, ours
         listener.offer(theirs)
         return ours
@@ -86,7 +86,7 @@ class MemoryAssociation(Association):
     def cut(self) -> None:
         """Lose everything from now on, both ways, so that each end finds out by its heartbeats."""
         for end in self, self._other:
-            end._dead_at = min(end._dead_at, trio.current_time() + self._timers.dead_after)
+            end._dead_at = min(end._dead_at, trio.current_time() + end._timers.dead_after)
             end._changed.unpark_all()
 
     async def _send(self, data: bytes, ppid: int, stream: int) -> None:

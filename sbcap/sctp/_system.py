@@ -55,9 +55,9 @@ class _SystemTransport(Transport):
     def __init__(
         self, nursery: trio.Nursery, timers: Timers, recorder: Recorder, drop: Callable[[bytes], bool] | None
     ) -> None:
-        self._timers = timers
-        self._kernel = KernelStack(timers, recorder)
-        self._start_usrsctp = partial(UsrsctpStack, nursery, timers, recorder, drop)
+        self.timers = timers
+        self._kernel = KernelStack(recorder)
+        self._start_usrsctp = partial(UsrsctpStack, nursery, recorder, drop)
         self._usrsctp: UsrsctpStack | None = None
         self._chosen: dict[bool, Backend] = {}
         self._closed = False
@@ -68,22 +68,23 @@ class _SystemTransport(Transport):
             self._chosen[over_udp] = _choose(over_udp)
         return self._chosen[over_udp]
 
-    async def listen(self, endpoint: Endpoint) -> Listener:
+    async def listen(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Listener:
         try:
-            return await self._stack(endpoint).listen(endpoint)
+            return await self._stack(endpoint).listen(endpoint, timers or self.timers)
         except OSError as error:
             raise SctpError(f"cannot listen on {endpoint}: {describe(error)}") from None
 
-    async def connect(self, endpoint: Endpoint) -> Association:
+    async def connect(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Association:
+        timers = timers or self.timers
         if 0 in (endpoint.port, endpoint.udp_port):
             raise SctpError(f"cannot connect to {endpoint}: port 0 is only for listening")
         try:
-            with trio.move_on_after(self._timers.connect):
-                return await self._stack(endpoint).connect(endpoint)
+            with trio.move_on_after(timers.connect):
+                return await self._stack(endpoint).connect(endpoint, timers)
         except OSError as error:
             raise SctpError(f"cannot connect to {endpoint}: {describe(error)}") from None
         raise SctpError(
-            f"cannot connect to {endpoint}: no answer in {self._timers.connect:g} s; "
+            f"cannot connect to {endpoint}: no answer in {timers.connect:g} s; "
             "check the address, and that both ends use sctp:// or both sctp+udp://"
         )
 

@@ -77,25 +77,23 @@ _process = _Process()
 
 
 class UsrsctpStack:
-    def __init__(
-        self, nursery: trio.Nursery, timers: Timers, recorder: Recorder, drop: Callable[[bytes], bool] | None
-    ) -> None:
-        self.timers, self.drop = timers, drop
+    def __init__(self, nursery: trio.Nursery, recorder: Recorder, drop: Callable[[bytes], bool] | None) -> None:
+        self.drop = drop
         self.sites: dict[tuple[bool, Address, Address | None], _Site] = {}
         self._nursery, self._recorder = nursery, recorder
         self._timekeeping = trio.CancelScope(shield=True)
         _process.join(self)
         nursery.start_soon(self._keep_time)
 
-    async def listen(self, endpoint: Endpoint) -> Listener:
+    async def listen(self, endpoint: Endpoint, timers: Timers) -> Listener:
         host = await _only(endpoint.hosts)
-        return self._site(endpoint, Address(host, endpoint.udp_port or 0), None).listen(endpoint)
+        return self._site(endpoint, Address(host, endpoint.udp_port or 0), None).listen(endpoint, timers)
 
-    async def connect(self, endpoint: Endpoint) -> Association:
+    async def connect(self, endpoint: Endpoint, timers: Timers) -> Association:
         peer = Address(await _only(endpoint.hosts), endpoint.udp_port or 0)
         local = Address(await _only(endpoint.sources) if endpoint.sources else source_for(peer.host), 0)
         site = self._site(endpoint, local, None if endpoint.udp_port is None else peer)
-        return await site.connect(peer, endpoint.port)
+        return await site.connect(peer, endpoint.port, timers)
 
     def close(self) -> None:
         for site in list(self.sites.values()):
@@ -153,23 +151,23 @@ class _Site:
         """Our ports, each with the number of its users."""
         self._closed = False
 
-    def listen(self, endpoint: Endpoint) -> Listener:
+    def listen(self, endpoint: Endpoint, timers: Timers) -> Listener:
         try:
             if endpoint.port in self._listeners:
                 raise OSError(errno.EADDRINUSE, "")
-            port = self._claim(endpoint.port, self._start_listening)
+            port = self._claim(endpoint.port, partial(self._start_listening, timers))
         finally:
             self._close_if_unused()
         udp_port = self.carrier.local.port if self.carrier.over_udp else None
         bound = replace(endpoint, port=port, udp_port=udp_port)
-        listener = self._listeners[port] = Backlog(bound, partial(self._stop_listening, port))
+        listener = self._listeners[port] = Backlog(bound, timers, partial(self._stop_listening, port))
         return listener
 
-    def _start_listening(self, port: int) -> None:
-        if port not in _process.listening:  # sites on different addresses share the library's socket
+    def _start_listening(self, timers: Timers, port: int) -> None:
+        if port not in _process.listening:  # sites on different addresses share one socket, and the first one's timers
             with ExitStack() as undo:
                 undo.callback((sock := UsrSocket()).close)
-                sock.configure(self._stack.timers)
+                sock.configure(timers)
                 sock.bind(port)
                 sock.listen(BACKLOG)
                 undo.pop_all()
@@ -185,16 +183,16 @@ class _Site:
         del self._listeners[port]
         self._unclaim(port)
 
-    async def connect(self, peer: Address, peer_port: int) -> Association:
+    async def connect(self, peer: Address, peer_port: int, timers: Timers) -> Association:
         path, sock = self._path(self.carrier.local, peer), UsrSocket()
         try:
-            sock.configure(self._stack.timers)
+            sock.configure(timers)
             port = self._claim(0, partial(sock.bind, token=path.token))
         except BaseException:
             sock.close()
             self._close_if_unused()
             raise
-        association = self._adopt(sock, path, port, peer_port, (port,))
+        association = self._adopt(sock, path, peer_port, (port,), timers)
         try:
             await association.establish(path.token)
         except BaseException:
@@ -217,7 +215,8 @@ class _Site:
         library().deliver(path.token, packet)
         while port in self._listeners and not known and (sock := _process.listening[port][0].accept()):
             self._claims[port] = self._claims[port][0], self._claims[port][1] + 1
-            self._listeners[port].offer(self._adopt(sock, path, port, peer_port, (port, peer_port, tag)))
+            listener = self._listeners[port]
+            listener.offer(self._adopt(sock, path, peer_port, (port, peer_port, tag), listener.timers))
 
     def refused(self) -> None:
         for association in self._associations.values():
@@ -229,7 +228,11 @@ class _Site:
         for association in list(self._associations.values()):
             association.abort()
 
-    def _adopt(self, sock: UsrSocket, path: _Path, port: int, peer_port: int, key: tuple[int, ...]) -> "_Association":
+    def _adopt(
+        self, sock: UsrSocket, path: _Path, peer_port: int, key: tuple[int, ...], timers: Timers
+    ) -> "_Association":
+        port = key[0]
+
         def forget() -> None:
             del self._associations[key]
             path.associations -= 1
@@ -238,7 +241,7 @@ class _Site:
         if stale := self._associations.get(key):
             stale.abort()
         path.associations += 1
-        association = self._associations[key] = _Association(sock, path, port, peer_port, self._stack.timers, forget)
+        association = self._associations[key] = _Association(sock, path, port, peer_port, timers, forget)
         return association
 
     def _path(self, local: Address, peer: Address) -> _Path:

@@ -92,7 +92,7 @@ async def test_kill_counts_the_broadcasts(autojump_clock):
         await trio.sleep(25)
         _, first = await cbc.ask(stop(warning_area=CellList([A])))
         _, again = await cbc.ask(stop(warning_area=CellList([A])))
-        await trio.sleep(700_000)
+        await trio.sleep(700_000)  # noqa: ASYNC116 - eight days, on a virtual clock
         _, overflow = await cbc.ask(stop(warning_area=CellList([B])))
         _, extended = await cbc.ask(stop(serial=2, warning_area=CellList([B])))
         _, everything = await cbc.ask(stop(serial=99, stop_all=True))
@@ -117,7 +117,7 @@ def test_a_full_cell_says_so_and_a_finished_warning_makes_room():
 async def test_it_heeds_time_to_wait_and_keeps_its_warnings_when_the_mme_goes(autojump_clock, nursery):
     transport, enb, results = MemoryTransport(), Enb(MIXED), []
     listener = await transport.listen(MME)
-    nursery.start_soon(attach, transport, enb, MME, results.append)
+    nursery.start_soon(attach, transport, enb, MME, transport.timers, results.append)
     mme = Puppet(await listener.accept(), "s1ap")
     [request] = await mme.heard()
     assert [tai for area in request.supported_tas for tai in area.tais] == list(TaiList(["001-01-1", "001-01-2"]))
