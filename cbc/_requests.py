@@ -29,6 +29,13 @@ def write_request(
     concurrent = not message_class(message_id).etws  # TS 23.041 9.3.32
     check_integer("the repetition period in seconds", repeat_seconds, 0, MAX_PERIOD)
     check_integer("the number of broadcasts", count, 0, 65535)
+    for name, value, kind in (
+        ("content", content, Content),
+        ("primary", primary, WarningType),
+        ("coordinates", coordinates, Coordinates),
+    ):
+        if value is not None and not isinstance(value, kind):
+            raise ValueError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
     if content is None and primary is None:
         raise ValueError("a warning needs text, or to be an ETWS primary notification")
     if content and repeat_seconds == 0 and count != 1:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import trio
 
+from sbcap._tasks import close_politely
 from sbcap.protocols import s1ap
 from sbcap.sctp import Association, Endpoint, SctpError, Timers, Transport
 
 from ._enb import Enb, LinkState, S1Link
-from ._server import close_politely
 
 _log = logging.getLogger(__name__)
 

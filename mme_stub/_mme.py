@@ -98,9 +98,10 @@ class _Expected:
 
 class Mme:
     def __init__(self, plmns: Sequence[Plmn]) -> None:
-        self._plmns = tuple(dict.fromkeys(plmns))
-        self._gummeis = (s1ap.ServedGummeis(self._plmns, group_ids=(1,), mme_codes=(1,)),)
-        self._setup_response(None)  # refuses more PLMNs than it can carry, or none
+        self._gummeis = (s1ap.ServedGummeis(tuple(dict.fromkeys(plmns)), group_ids=(1,), mme_codes=(1,)),)
+        self._plmns = self._setup_response(None).served_gummeis[0].plmns  # checked, as the message checks them
+        self.displaced: list[Peer] = []
+        """For the caller to take and abort, so that an eNB that is still alive sets up again."""
         self._cbcs: dict[Peer, None] = {}
         self._enbs: dict[GlobalEnbId, Peer] = {}
         self._serving: dict[Tai, dict[Peer, None]] = {}
@@ -201,12 +202,13 @@ class Mme:
         if earlier := self._enbs.get(setup.enb):  # it has restarted, and we have not missed it yet
             _log.warning("eNB %s is set up again from %s, in place of %s", setup.enb, peer.address, earlier.address)
             self._forget_enb(earlier)
+            self.displaced.append(earlier)
         peer.enb, self._enbs[setup.enb] = setup.enb, peer
         self._serve(peer, tais)
         _log.debug("%s is set up", peer)
         return self._setup_response(diagnostics)
 
-    def _setup_response(self, diagnostics: CriticalityDiagnostics | None) -> Message:
+    def _setup_response(self, diagnostics: CriticalityDiagnostics | None) -> s1ap.S1SetupResponse:
         return s1ap.S1SetupResponse(
             mme_name="sbcap", served_gummeis=self._gummeis, relative_capacity=255, diagnostics=diagnostics
         )

@@ -7,6 +7,7 @@ from contextlib import suppress
 import trio
 from trio.lowlevel import ParkingLot
 
+from sbcap._tasks import close_politely
 from sbcap.protocols import s1ap, sbc_ap
 from sbcap.sctp import Association, AssociationEndedError, Listener, MessageTooLargeError
 
@@ -28,7 +29,7 @@ class _Outbox:
     """
 
     def __init__(self, association: Association, peer: Peer) -> None:
-        self._association, self._peer = association, peer
+        self.association, self._peer = association, peer
         self._queue: deque[bytes] = deque()
         self._octets = 0
         self._progress = 0.0
@@ -37,7 +38,7 @@ class _Outbox:
     def put(self, data: bytes) -> None:
         if self._octets > _MAX_OCTETS:
             _log.error("%s does not read what it is sent; aborting the association", self._peer)
-            self._association.abort()
+            self.association.abort()
         else:
             self._queue.append(data)
             self._octets += len(data) + _OVERHEAD_OCTETS
@@ -54,7 +55,7 @@ class _Outbox:
                     await self._filled.park()
                 data = self._queue.popleft()
                 try:
-                    await self._association.send(data, _PPIDS[self._peer.side])
+                    await self.association.send(data, _PPIDS[self._peer.side])
                 except MessageTooLargeError as error:
                     _log.error("%s: not sent: %s", self._peer, error)
                 self._octets -= len(data) + _OVERHEAD_OCTETS
@@ -98,14 +99,10 @@ class MmeServer:
             if ppid not in ppids and len(ppids) == 1:
                 ppids.add(ppid)
                 _log.warning("%s sends PPID %d, not %d; taken all the same", peer, ppid, _PPIDS[peer.side])
+            while self._mme.displaced:
+                self._outboxes[self._mme.displaced.pop()].association.abort()
             outboxes = [self._outboxes[send.peer] for send in sends]
             for outbox, send in zip(outboxes, sends, strict=True):
                 outbox.put(send.data)
             while any(outbox.is_busy for outbox in outboxes):  # noqa: ASYNC110 - time alone can end it
                 await trio.sleep(0.01)
-
-
-async def close_politely(association: Association) -> None:
-    """Shut down in order even when cancelled, so that a stopped node looks stopped and not crashed."""
-    with trio.move_on_after(1, shield=True):
-        await association.aclose()

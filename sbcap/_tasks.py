@@ -23,3 +23,9 @@ async def background_tasks() -> AsyncIterator[trio.Nursery]:
             nursery.cancel_scope.cancel()
     if failure:
         raise failure
+
+
+async def close_politely(association: trio.abc.AsyncResource) -> None:
+    """Shut down in order even when cancelled, so that a stopped node looks stopped and not crashed."""
+    with trio.move_on_after(1, shield=True):
+        await association.aclose()

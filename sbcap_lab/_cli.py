@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from ._console import BAD_INPUT, CommandError, complain, say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
+_REPEATABLE = {"--tai", "--cell", "--plmn", "--mme", "--circle", "--geocode", "--emergency-area"}
 _URL_HELP = "sctp://HOST[:PORT], or sctp+udp://HOST[:PORT][?udp=N] for SCTP over UDP."
 _Url = Annotated[str, Argument(metavar="URL", help=f"The MME: {_URL_HELP}")]
 _Id = Annotated[str, Option("--id", metavar="N", help="Message identifier: a number, or a name such as monthly-test.")]
@@ -121,7 +123,7 @@ def send(
 @app.command()
 def stop(
     url: _Url,
-    message_id: _Id = "4380",
+    message_id: Annotated[str | None, Option("--id", metavar="N", help="The warning's message identifier.")] = None,
     serial: Annotated[str | None, Option(metavar="S", help="The serial number that `send` printed.")] = None,
     tai: _Tais = None,
     cell: _Cells = None,
@@ -157,11 +159,23 @@ def mme(
     raise Exit(_mme.run(listen, s1, enbs, plmn, pcap, quiet))
 
 
+def _refuse_repeats(arguments: list[str]) -> None:
+    """The parser would keep the last, and a warning would silently not be sent, or not be stopped."""
+    repeatable = _REPEATABLE | ({"--text", "--language"} if arguments[:1] == ["cbc"] else set())
+    names = [
+        word.partition("=")[0] for word in arguments if word.startswith("--") and " " not in word.partition("=")[0]
+    ]
+    for name, times in Counter(names).items():
+        if times > 1 and name not in repeatable:
+            raise CommandError(f"{name} is given {times} times, and takes one value")
+
+
 def main() -> None:
     """The `sbcap` command."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        _refuse_repeats(sys.argv[1:])
         app(prog_name="sbcap")
     except CommandError as error:
         complain(str(error))

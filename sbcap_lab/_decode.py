@@ -46,14 +46,20 @@ def _pdus(sources: list[str]) -> Iterator[tuple[str, HexPdu | ValueError]]:
             raise CommandError(f"{text[:60]!r} is no file, and no PDU in hex: {error}") from None
         if pdu is None:
             raise CommandError("the input is empty")
+        if pdu.name and len(sources) > 1:
+            raise CommandError(f"{pdu.name[:60]!r} is no file, and no hex")
         yield "the argument", pdu
         return
     for source in sources:
-        number = 0
+        empty = True
         with open_text(source) as lines:
             for number, found in read_lines(lines):
-                yield f"{input_name(source)}, line {number}", found
-        if not number:
+                if found is None:
+                    complain(f"{input_name(source)}, line {number}: passed over as a title")
+                else:
+                    empty = False
+                    yield f"{input_name(source)}, line {number}", found
+        if empty:
             yield input_name(source), ValueError("it has no line of hex")
 
 

@@ -3,8 +3,8 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
 
+from sbcap._text import without_repeats
 from sbcap.protocols import from_wire
 
 from ._console import BAD_INPUT, DONE, CommandError, complain, say
@@ -12,7 +12,7 @@ from ._input import input_name, open_text, protocol_option
 
 MAX_CHARACTERS = 256 * 1024 * 1024
 
-_BETWEEN = re.compile(r"(?:[\s,\ufeff]+|#.*)*+")
+_BETWEEN = re.compile(r"(?:[\s,\ufeff]+|#.*|```.*)*+")
 _TITLE = re.compile(r"[^{\[\n]+\n")
 
 
@@ -37,7 +37,7 @@ def run(source: str, protocol: str | None) -> int:
 
 def _values(text: str, name: str) -> Iterator[tuple[str, object]]:
     """Each PDU: on a line or spread over many, alone or in an array, bare or as the `value` of a test vector."""
-    decoder, line, counted = json.JSONDecoder(object_pairs_hook=_no_repeats), 1, 0
+    decoder, line, counted = json.JSONDecoder(object_pairs_hook=without_repeats), 1, 0
     at = _skip(text, 0)
     while title := _TITLE.match(text, at):
         at = _skip(text, title.end())
@@ -59,12 +59,3 @@ def _values(text: str, name: str) -> Iterator[tuple[str, object]]:
 def _skip(text: str, at: int) -> int:
     match = _BETWEEN.match(text, at)
     return match.end() if match else at
-
-
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in members:
-            raise ValueError(f"the member {key!r} is given twice")
-        members[key] = value
-    return members

@@ -14,9 +14,10 @@ from sbcap.protocols import PROTOCOL_NAMES
 from ._input import protocol_from
 
 _MAX_LINE = 6 * MAX_PDU_OCTETS + 1000  # "0x00, " for each octet
+_SHORTEST_HEX = 14
 _WORD = re.compile(r"[^\s,;|\"'\ufeff]+")
 _HEX = re.compile(r"(?:0[xX])?([0-9a-fA-F:]+)")
-_LOOKS_LIKE_A_PDU = re.compile(r"[0-9a-fA-F]{9}|(?:\b(?:0x)?[0-9a-fA-F]{2}\b\W{1,2}){7}")
+_LOOKS_LIKE_A_PDU = re.compile(r"^\W*(?:0x)?00|[0-9a-fA-F]{9}|(?:\b(?:0x)?[0-9a-fA-F]{2}\b\W{1,2}){7}")
 
 
 class HexPdu(NamedTuple):
@@ -38,6 +39,8 @@ def parse_line(line: str) -> HexPdu | None:
             words[protocol_at + 1 :],
         )
         return HexPdu(_octets(words), name or None, protocol)
+    if len(words) == 2 and len(words[0]) < 8 and len(words[1]) >= _SHORTEST_HEX:  # a name or a row number, hex or not
+        return HexPdu(_octets(words[1:]), words[0])
     if len(words) == 1 or _HEX.fullmatch(words[0]) or _LOOKS_LIKE_A_PDU.match(words[0]):
         return HexPdu(_octets(words))
     if len(words) == 3 and not _HEX.fullmatch(words[1]) and _HEX.fullmatch(words[2]):
@@ -59,20 +62,20 @@ def _octets(words: list[str]) -> bytes:
     return bytes.fromhex("".join(digits))
 
 
-def read_lines(text: TextIO) -> Iterator[tuple[int, HexPdu | ValueError]]:
-    """Each PDU with its line number, or what is wrong with the line. Titles above the first PDU are passed over."""
+def read_lines(text: TextIO) -> Iterator[tuple[int, HexPdu | ValueError | None]]:
+    """By line number: each PDU, what is wrong with a line, or None for a title above the first PDU."""
     number, in_titles = 0, True
     while line := text.readline(_MAX_LINE):
         number += 1
         if len(line) == _MAX_LINE:
-            yield (number, ValueError(f"it is longer than any PDU of {MAX_PDU_OCTETS:,} octets; reading stops here"))
+            yield number, ValueError(f"it is longer than any PDU of {MAX_PDU_OCTETS:,} octets; reading stops here")
             return
+        found: HexPdu | ValueError | None
         try:
-            pdu = parse_line(line)
-            if pdu and not (in_titles and pdu.name and not pdu.protocol and len(pdu.data) < 5):  # as "Results 2026"
-                in_titles = False
-                yield number, pdu
+            if not (found := parse_line(line)):
+                continue
+            is_title = bool(found.name) and not found.protocol and len(found.data) < 3  # as "Results 2026"
         except ValueError as error:
-            if not in_titles or _LOOKS_LIKE_A_PDU.search(line):
-                in_titles = False
-                yield number, error
+            found, is_title = error, not _LOOKS_LIKE_A_PDU.search(line)
+        in_titles &= is_title
+        yield number, None if in_titles else found

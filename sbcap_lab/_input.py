@@ -1,6 +1,5 @@
 """Opening text as people save it, in any of the usual encodings and with any line ending."""
 
-import codecs
 import io
 import sys
 from collections.abc import Iterator
@@ -8,17 +7,12 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TextIO
 
+from sbcap._text import encoding_of
 from sbcap.protocols import PROTOCOL_NAMES
 
 from ._console import CommandError
 
 _CAPTURES = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x0a\x0d\x0d\x0a")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def input_name(source: str) -> str:
@@ -28,9 +22,11 @@ def input_name(source: str) -> str:
 @contextmanager
 def open_text(source: str) -> Iterator[TextIO]:
     """A file, or standard input for `-`."""
+    if source == "-" and sys.stdin is None:
+        raise CommandError("standard input is closed")
     with nullcontext(sys.stdin.buffer) if source == "-" else Path(source).open("rb") as binary:
         assert isinstance(binary, io.BufferedReader)
-        text = io.TextIOWrapper(binary, _encoding(binary.peek(64)[:64], input_name(source)), errors="replace")
+        text = io.TextIOWrapper(binary, _encoding(binary.peek(64), input_name(source)), errors="replace")
         try:
             yield text
         finally:
@@ -40,15 +36,9 @@ def open_text(source: str) -> Iterator[TextIO]:
 def _encoding(start: bytes, name: str) -> str:
     if start.startswith(_CAPTURES):
         raise CommandError(f"{name} is a capture, and only text is read; in Wireshark, copy a PDU as a hex stream")
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    for encoding, letters, zeros in (("utf-16-le", start[::2], start[1::2]), ("utf-16-be", start[1::2], start[::2])):
-        if zeros and all(letters) and not any(zeros):
-            return encoding
-    if b"\0" in start or start.startswith(b"\x1f\x8b"):
+    if not (encoding := encoding_of(start)):
         raise CommandError(f"{name} is binary, and only text is read")
-    return "utf-8-sig"
+    return encoding
 
 
 def protocol_from(word: str) -> str | None:

@@ -1,22 +1,18 @@
 """`sbcap mme`."""
 
 import logging
-import resource
-import signal
-from contextlib import suppress
 from pathlib import Path
 
 import trio
 
 from mme_stub import generate_enbs, open_network
-from sbcap._tasks import background_tasks
 from sbcap.capture import PcapWriter
 from sbcap.identities import Plmn
 from sbcap.protocols import s1ap, sbc_ap
 from sbcap.sctp import Endpoint, open_transport
 
 from ._console import DONE, CommandError, bad_input, count, log_to_stderr, say
-from ._running import run_with_capture
+from ._running import allow_many_sockets, run_with_capture, until_signal
 
 _DEFAULT_ENBS = 3
 _MAX_PLMNS = 32
@@ -34,31 +30,20 @@ def run(listen: str, s1: str | None, enbs: int | None, plmns: list[str] | None, 
     with bad_input("--enbs"):
         configs = generate_enbs((0 if s1 else _DEFAULT_ENBS) if enbs is None else enbs, served[0])
     log_to_stderr(logging.WARNING if quiet else logging.INFO)
-    _allow_many_sockets()
+    allow_many_sockets()
 
     async def main(writer: PcapWriter | None) -> None:
-        with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals, trio.CancelScope() as running:
-
-            async def stop_on_signal() -> None:
-                await anext(signals)
-                running.cancel()
-
-            async with background_tasks() as nursery, open_transport(pcap=writer) as transport:
-                nursery.start_soon(stop_on_signal)
-                async with open_network(transport, for_cbcs, configs, s1=for_enbs, plmns=served) as network:
-                    cells = count(sum(len(config.cells) for config in configs), "cell")
-                    say(
-                        f"ready {network.endpoint} ({transport.backend_for(for_cbcs).value}), "
-                        f"S1 on {network.s1_endpoint} with {count(len(configs), 'simulated eNB')} and {cells}"
-                    )
-                    await trio.sleep_forever()
+        async with (
+            until_signal(),
+            open_transport(pcap=writer) as transport,
+            open_network(transport, for_cbcs, configs, s1=for_enbs, plmns=served) as network,
+        ):
+            cells = count(sum(len(config.cells) for config in configs), "cell")
+            say(
+                f"ready {network.endpoint} ({transport.backend_for(for_cbcs).value}), "
+                f"S1 on {network.s1_endpoint} with {count(len(configs), 'simulated eNB')} and {cells}"
+            )
+            await trio.sleep_forever()
 
     run_with_capture(main, pcap)
     return DONE
-
-
-def _allow_many_sockets() -> None:
-    """Over sctp:// each simulated eNB takes up to two, and the usual soft limit is 1,024."""
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

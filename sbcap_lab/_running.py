@@ -1,12 +1,15 @@
 """What the commands that go on the network share."""
 
-from collections.abc import Awaitable, Callable
-from contextlib import nullcontext
+import resource
+import signal
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TypeVar
 
 import trio
 
+from sbcap._tasks import background_tasks
 from sbcap.capture import PcapWriter
 from sbcap.sctp import SctpError
 
@@ -26,3 +29,25 @@ def run_with_capture(main: Callable[[PcapWriter | None], Awaitable[T]], pcap: Pa
             if group.subgroup(KeyboardInterrupt):
                 raise KeyboardInterrupt from None
             raise
+
+
+@asynccontextmanager
+async def until_signal() -> AsyncIterator[None]:
+    """SIGINT or SIGTERM cancels the block, and the code after it goes on."""
+    with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+
+        async def cancel_on_signal(scope: trio.CancelScope) -> None:
+            await anext(signals)
+            scope.cancel()
+
+        async with background_tasks() as nursery:
+            with trio.CancelScope() as block:
+                nursery.start_soon(cancel_on_signal, block)
+                yield
+
+
+def allow_many_sockets() -> None:
+    """The usual soft limit is 1,024."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -18,7 +18,7 @@ from sbcap.sctp import Endpoint, SctpError, open_transport
 from ._console import DONE, REFUSED, CommandError, bad_input, complain, count, log_to_stderr, say
 from ._describe import describe_message_id, describe_serial, listed, table
 from ._fields import to_json
-from ._running import run_with_capture
+from ._running import run_with_capture, until_signal
 
 Request = WriteReplaceWarningRequest | StopWarningRequest
 
@@ -71,13 +71,15 @@ def build_write(
 
 
 def build_stop(
-    message_id: str, serial: str | None, tais: list[str] | None, cells: list[str] | None, stop_all: bool
+    message_id: str | None, serial: str | None, tais: list[str] | None, cells: list[str] | None, stop_all: bool
 ) -> Request:
-    if serial is None and not stop_all:
-        raise CommandError("give the warning's --serial, or --all to stop every warning")
+    if None in (message_id, serial) and not stop_all:
+        raise CommandError("give the warning's --id and --serial, or --all to stop every warning")
     area, route = _area(tais, cells)
     with bad_input():
-        return stop_request(_message_id(message_id), _serial(serial or "0"), area=area, route=route, stop_all=stop_all)
+        return stop_request(
+            _message_id(message_id or "4380"), _serial(serial or "0"), area=area, route=route, stop_all=stop_all
+        )
 
 
 def _message_id(text: str) -> int:
@@ -110,18 +112,43 @@ def run(url: str, request: Request, options: Options) -> int:
             )
     log_to_stderr(logging.WARNING)
 
-    async def main(pcap: PcapWriter | None) -> int:
-        try:
-            async with (
-                open_transport(pcap=pcap) as transport,
-                open_link(transport, endpoint, timeout=options.timeout) as link,
-            ):
-                delivery = await link.deliver(request, wait=options.wait)
-        except (SctpError, LinkError) as error:
-            return _report_failure(endpoint, request, error, options)
-        return _report(endpoint, delivery, options)
+    status = None
 
-    return run_with_capture(main, options.pcap)
+    async def main(pcap: PcapWriter | None) -> None:
+        nonlocal status
+        outcome = await _deliver(endpoint, request, options, pcap)
+        status = REFUSED
+        if isinstance(outcome, Delivery):
+            status = _report(endpoint, outcome, options)
+        else:
+            _report_failure(endpoint, request, outcome, options)
+
+    try:
+        run_with_capture(main, options.pcap)
+    except OSError as error:
+        if status is None:
+            raise
+        raise CommandError(
+            f"the request is done, but {error.filename or 'the output'} is not: {error.strerror}", REFUSED
+        ) from None
+    return status or DONE
+
+
+async def _deliver(
+    endpoint: Endpoint, request: Request, options: Options, pcap: PcapWriter | None
+) -> Delivery | Exception:
+    outcome: Delivery | Exception = LinkError("interrupted", sent=False)
+    try:
+        async with (
+            until_signal(),
+            open_transport(pcap=pcap) as transport,
+            open_link(transport, endpoint, timeout=options.timeout) as link,
+        ):
+            outcome = LinkError("interrupted")
+            outcome = await link.deliver(request, wait=options.wait)
+    except (SctpError, LinkError) as error:
+        return error
+    return outcome
 
 
 def _outcome(delivery: Delivery) -> tuple[str, str, int]:
@@ -132,11 +159,15 @@ def _outcome(delivery: Delivery) -> tuple[str, str, int]:
     if delivery.cells:
         cells = count(len(delivery.cells), "cell")
         return ("scheduled", f"On air in {cells}", DONE) if writing else ("cancelled", f"Stopped in {cells}", DONE)
-    if not delivery.empty_enbs or delivery.unreadable:
+    if not delivery.empty_enbs or delivery.problems:
         return "unconfirmed", "Accepted by the MME, but unconfirmed: no cell has been reported", DONE
     if writing:
-        return "failed", "Not on air: the MME accepted it, but no eNB that answered broadcasts it", REFUSED
-    return "not-on-air", "Nothing to stop: no eNB that answered had it on air", DONE
+        return (
+            "failed",
+            "No cell confirmed: the MME accepted it, but no eNB that answered in time broadcasts it",
+            REFUSED,
+        )
+    return "not-on-air", "Nothing to stop: no eNB that answered in time had it on air", DONE
 
 
 def _unconfirmed(delivery: Delivery) -> list[Ecgi]:
@@ -155,17 +186,17 @@ def _report(endpoint: Endpoint, delivery: Delivery, options: Options) -> int:
             "unconfirmed_cells": to_json(_unconfirmed(delivery)),
             "empty_enbs": to_json(delivery.empty_enbs),
             "unknown_tais": to_json(response.unknown_tais or ()),
-            "problems": delivery.unreadable,
+            "problems": delivery.problems,
         }
         say(json.dumps({"message_id": request.message_id, "serial": request.serial, "outcome": word, **result}))
     else:
         say(line)
-        for row in table(_rows(endpoint, delivery, options, may_be_on_air=status == DONE)):
+        for row in table(_rows(endpoint, delivery, options)):
             say(row)
     return status
 
 
-def _rows(endpoint: Endpoint, delivery: Delivery, options: Options, may_be_on_air: bool) -> Iterator[tuple[str, str]]:
+def _rows(endpoint: Endpoint, delivery: Delivery, options: Options) -> Iterator[tuple[str, str]]:
     request, response = delivery.request, delivery.response
     if isinstance(request, StopWarningRequest) and request.stop_all:
         yield "stopping", "every warning (Stop-All)"
@@ -183,13 +214,13 @@ def _rows(endpoint: Endpoint, delivery: Delivery, options: Options, may_be_on_ai
             yield label, listed(items, noun)
     for ie in (response.diagnostics and response.diagnostics.ies) or ():
         yield "the MME notes", f"IE {ie.ie_id}: {to_json(ie.error)}"
-    for problem in delivery.unreadable[:5]:
+    for problem in delivery.problems[:5]:
         yield "problem", problem
-    if isinstance(request, WriteReplaceWarningRequest) and may_be_on_air:
+    if isinstance(request, WriteReplaceWarningRequest) and delivery.accepted:
         yield "to stop it", _stop_command(endpoint, request, options)
 
 
-def _report_failure(endpoint: Endpoint, request: Request, error: Exception, options: Options) -> int:
+def _report_failure(endpoint: Endpoint, request: Request, error: Exception, options: Options) -> None:
     sent = isinstance(error, LinkError) and error.sent
     hint = ""
     if sent and isinstance(request, WriteReplaceWarningRequest):
@@ -198,12 +229,11 @@ def _report_failure(endpoint: Endpoint, request: Request, error: Exception, opti
     if options.as_json:
         result = {"outcome": "no-answer" if sent else "not-sent", "cause": None, "cells": [], "problems": [str(error)]}
         say(json.dumps({"message_id": request.message_id, "serial": request.serial, **result}))
-    return REFUSED
 
 
 def _stop_command(endpoint: Endpoint, request: Request, options: Options) -> str:
-    """Without cells, which only narrow what is stopped."""
+    """With the area only if that is a few tracking areas. A stop that names none reaches every cell."""
     words = ["sbcap", "stop", str(endpoint), "--id", str(request.message_id), "--serial", f"0x{request.serial:04x}"]
-    if request.tais and len(request.tais) <= _MAX_AREAS_IN_HINT:
+    if request.tais and request.tais == request.warning_area and len(request.tais) <= _MAX_AREAS_IN_HINT:
         words += [word for tai in request.tais for word in ("--tai", str(tai))]
     return shlex.join(words + ["--live"] * options.live)

@@ -46,8 +46,8 @@ class Delivery:
     """Those in which it was reported scheduled, or stopped; for a stop, with the number of broadcasts."""
     empty_enbs: tuple[GlobalEnbId, ...]
     """Those that reported no cell. That is to be expected of one that has no cell in the area."""
-    unreadable: tuple[str, ...]
-    """What was wrong with indications that could not be read. Their cells are not counted."""
+    problems: tuple[str, ...]
+    """Why more cells may have acted than are reported: unreadable indications, a lost link, no end to them."""
 
     @property
     def accepted(self) -> bool:

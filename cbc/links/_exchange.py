@@ -23,7 +23,9 @@ from collections import OrderedDict, deque
 from dataclasses import dataclass
 
 from sbcap.per import PduKind
-from sbcap.protocols import Message, Reading, Reason, inspect, judge, refuse, sbc_ap
+from sbcap.protocols import Message, Reading, Reason, judge, refuse, sbc_ap
+
+from ._repairs import read_tolerantly
 
 Request = sbc_ap.WriteReplaceWarningRequest | sbc_ap.StopWarningRequest
 Response = sbc_ap.WriteReplaceWarningResponse | sbc_ap.StopWarningResponse
@@ -98,7 +100,7 @@ class Exchanges:
 
     def received(self, data: bytes, now: float) -> tuple[Reading, Message | None]:
         """What was read, and the message if it is one to act on and answers no request."""
-        reading = inspect(data)
+        reading = read_tolerantly(data)
         verdict = judge(reading, strict=False)
         message, reply = verdict.message, verdict.reply
         if isinstance(message, Request):  # only a CBC sends these

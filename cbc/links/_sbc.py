@@ -1,14 +1,16 @@
 """An SBc-AP link on a transport: the tasks around one `Exchanges`."""
 
+import inspect
 import logging
 import math
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
 import trio
 from trio.lowlevel import ParkingLot
 
-from sbcap._tasks import background_tasks
+from sbcap._tasks import background_tasks, close_politely
 from sbcap.identities import CellList
 from sbcap.protocols import Message, Reading, sbc_ap
 from sbcap.sctp import Association, AssociationEndedError, Endpoint, MessageTooLargeError, Transport
@@ -20,6 +22,7 @@ _log = logging.getLogger(__name__)
 
 _Watcher = Callable[[Reading, Message | None], object]
 _MAX_WAITS = 30
+_MAX_ODDITIES = 1000
 
 
 @asynccontextmanager
@@ -30,23 +33,33 @@ async def open_link(transport: Transport, endpoint: Endpoint, *, timeout: float 
     """
     if not 0 < timeout < math.inf:
         raise ValueError(f"the timeout must be above 0 seconds, not {timeout}")
-    async with await transport.connect(endpoint) as association, background_tasks() as nursery:
-        link = SbcLink(association, timeout)
-        for task in link._receive, link._send, link._keep_time:
-            nursery.start_soon(task)
-        try:
+    async with link_over(await transport.connect(endpoint), timeout) as link:
+        yield link
+
+
+@asynccontextmanager
+async def link_over(association: Association, timeout: float, name: str | None = None) -> AsyncIterator["SbcLink"]:
+    """As `open_link`, on an association that is up already. It is closed at the end."""
+    link = SbcLink(association, timeout, name or str(association.peer))
+    try:
+        async with background_tasks() as nursery:
+            for task in link._receive, link._send, link._keep_time:
+                nursery.start_soon(task)
             yield link
-        finally:
-            link._lose("the link was closed")
+    finally:
+        link._lose("the link was closed")
+        await close_politely(association)
 
 
 class SbcLink:
     """One association with an MME, made by `open_link`. Any number of tasks may use it at once."""
 
-    def __init__(self, association: Association, timeout: float) -> None:
+    def __init__(self, association: Association, timeout: float, name: str) -> None:
+        self._name = name
+        self._oddities: Counter[str] = Counter()
         self._association = association
         self._exchanges = Exchanges(timeout)
-        self._waiting: dict[Exchange, trio.Event] = {}
+        self._waiting: dict[Exchange, Callable[[Response | LinkError], object]] = {}
         self._watchers: dict[object, _Watcher] = {}
         self._to_send = ParkingLot()
         self._timer = trio.CancelScope()
@@ -56,13 +69,11 @@ class SbcLink:
     async def request(self, request: Request) -> Response:
         """The MME's response, which may be a refusal. Raises `LinkError` if there is none to be had."""
         await trio.lowlevel.checkpoint_if_cancelled()
-        exchange = self._exchanges.submit(request, trio.current_time())
-        settled = self._waiting[exchange] = trio.Event()
+        settled = trio.Event()
+        exchange = self._submit(request, lambda _: settled.set())
         try:
-            self._step()
             await settled.wait()
         finally:
-            del self._waiting[exchange]
             self._exchanges.withdraw(exchange, trio.current_time())
             self._step()
         assert exchange.outcome is not None
@@ -70,13 +81,22 @@ class SbcLink:
             raise exchange.outcome
         return exchange.outcome
 
+    def _submit(self, request: Request, on_outcome: Callable[[Response | LinkError], object]) -> Exchange:
+        """Without waiting, so that requests go in the order of the calls."""
+        exchange = self._exchanges.submit(request, trio.current_time())
+        self._waiting[exchange] = on_outcome
+        self._step()
+        return exchange
+
     async def deliver(self, request: Request, *, wait: float = 1.0) -> Delivery:
         """As `request`, then gather indications.
 
         None is marked as the last, so this ends when every cell that the request names is reported, or
         none has come for `wait` seconds, or after 30 times that.
         """
-        evidence, quiet = Evidence(request), trio.CancelScope()
+        if not 0 <= wait < math.inf:
+            raise ValueError(f"the wait must be 0 seconds or more, not {wait}")
+        evidence, quiet, problems = Evidence(request), trio.CancelScope(), []
         unreported = set(request.warning_area) if isinstance(request.warning_area, CellList) else None
 
         def watch(reading: Reading, message: Message | None) -> None:
@@ -90,13 +110,22 @@ class SbcLink:
             response = await self.request(request)
             if response.cause is sbc_ap.Cause.MESSAGE_ACCEPTED and request.send_indication:
                 quiet.deadline = trio.current_time() + wait
-                with trio.move_on_after(_MAX_WAITS * wait), quiet:
-                    await self._lost.wait()
-        return Delivery(request, response, evidence.cells, tuple(evidence.empty_enbs), tuple(evidence.unreadable))
+                with trio.move_on_after(_MAX_WAITS * wait) as overall, quiet:
+                    problems.append(f"the link was lost while indications were awaited: {await self.wait_lost()}")
+                if overall.cancelled_caught and wait:
+                    problems.append(f"indications were still coming after {_MAX_WAITS * wait:g} s")
+        return Delivery(
+            request, response, evidence.cells, tuple(evidence.empty_enbs), (*evidence.unreadable, *problems)
+        )
 
     @contextmanager
     def subscribe(self, callback: Callable[[Message], object]) -> Iterator[None]:
-        """Within the block, hear of each message that answers no request: indications and late responses."""
+        """Within the block, hear of each message that answers no request: indications and late responses.
+
+        The callback must not wait: start a task for that. What it raises is logged, and does not end the link.
+        """
+        if inspect.iscoroutinefunction(callback):
+            raise TypeError("the callback must not be async: have it call nursery.start_soon")
         with self._watching(lambda _, message: message and callback(message)):
             yield
 
@@ -115,8 +144,9 @@ class SbcLink:
 
     def _step(self) -> None:
         while self._exchanges.settled:
-            if (exchange := self._exchanges.settled.popleft()) in self._waiting:
-                self._waiting[exchange].set()
+            exchange = self._exchanges.settled.popleft()
+            assert exchange.outcome is not None
+            self._waiting.pop(exchange)(exchange.outcome)
         self._timer.deadline = self._exchanges.deadline
         if self._exchanges.outbox:
             self._to_send.unpark_all()
@@ -136,9 +166,22 @@ class SbcLink:
             reading, message = self._exchanges.received(received.data, trio.current_time())
             self._step()
             if reading.problems:
-                _log.warning("MME %s: %s", self._association.peer, reading.summary)
+                self._note(reading.summary)
+            if received.ppid != sbc_ap.PPID:
+                self._note(f"it sends PPID {received.ppid}, not {sbc_ap.PPID}")
             for watcher in list(self._watchers.values()):
-                watcher(reading, message)
+                try:
+                    watcher(reading, message)
+                except Exception:
+                    _log.exception("MME %s: a subscriber failed on %s", self._name, reading.name)
+
+    def _note(self, oddity: str) -> None:
+        """Log it the first time, the tenth, the hundredth and so on."""
+        if len(self._oddities) > _MAX_ODDITIES:
+            self._oddities.clear()
+        self._oddities[oddity] += 1
+        if (times := str(self._oddities[oddity])).rstrip("0") == "1":
+            _log.warning("MME %s: %s%s", self._name, oddity, "" if times == "1" else f" ({times} times)")
 
     async def _send(self) -> None:
         outbox = self._exchanges.outbox

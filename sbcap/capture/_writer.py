@@ -1,5 +1,7 @@
 """Writing pcap files that Wireshark opens with no settings."""
 
+import errno
+import fcntl
 import logging
 import struct
 import time
@@ -7,7 +9,7 @@ import zlib
 from collections import Counter, OrderedDict
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import BinaryIO, NamedTuple, Self
 
 from ._headers import SCTP, UDP, data_chunks, ip_packet, sctp_packet, udp_datagram
 
@@ -27,6 +29,21 @@ class Address(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
+def _open_alone(path: Path) -> BinaryIO:
+    """Empty the file, unless another writer is filling it."""
+    file = path.open("ab")
+    if path.is_file():
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            raise OSError(errno.EBUSY, "another program is writing its capture there", str(path)) from None
+        except OSError:
+            pass  # a file system with no locks
+        file.truncate(0)
+    return file
+
+
 class PcapWriter:
     """Each packet is in the file at once, so the capture can be read while it grows and after a crash.
 
@@ -37,7 +54,7 @@ class PcapWriter:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
         self.packets = 0
-        self._file = self.path.open("wb")
+        self._file = _open_alone(self.path)
         self._error: OSError | None = None
         self._flows: OrderedDict[tuple[Address, Address], Counter[int | None]] = OrderedDict()
         self._append(_FILE_HEADER)

@@ -4,7 +4,7 @@ A count of pages, then for each page 82 octets and the number of them that are i
 each page alone, so each has the language prefix, and no character is split between two.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Self
@@ -80,13 +80,22 @@ class Content:
 
     @classmethod
     def from_data(cls, data: bytes, dcs: int = 0x44) -> Self:
-        """Cut 8-bit data into pages, padded with zeros."""
+        """Cut 8-bit data into pages."""
         if not data:
             raise ValueError("there is no data")
         if (excess := len(data) - MAX_PAGES * PAGE_OCTETS) > 0:
             raise ValueError(f"the data is {excess:,} octet(s) too long: {MAX_PAGES} pages hold {len(data) - excess:,}")
-        pages = [data[at : at + PAGE_OCTETS] for at in range(0, len(data), PAGE_OCTETS)]
-        return cls(dcs, bytes([len(pages)]) + b"".join(p.ljust(PAGE_OCTETS, b"\0") + bytes([len(p)]) for p in pages))
+        return cls.from_pages([data[at : at + PAGE_OCTETS] for at in range(0, len(data), PAGE_OCTETS)], dcs)
+
+    @classmethod
+    def from_pages(cls, pages: Sequence[bytes], dcs: int) -> Self:
+        """Take the octets in use of each page, and pad them: UCS-2 with CR, anything else with zeros."""
+        if not 1 <= len(pages) <= MAX_PAGES or not all(1 <= len(page) <= PAGE_OCTETS for page in pages):
+            raise ValueError(f"there must be 1 to {MAX_PAGES} pages, each of 1 to {PAGE_OCTETS} octets")
+        scheme = CodingScheme(dcs)
+        filler = _UCS2_CR if scheme.is_text and scheme.alphabet is Alphabet.UCS2 else b"\0"
+        padded = ((page + filler * PAGE_OCTETS)[:PAGE_OCTETS] + bytes([len(page)]) for page in pages)
+        return cls(dcs, bytes([len(pages)]) + b"".join(padded))
 
     @property
     def pages(self) -> tuple[bytes, ...]:
@@ -131,8 +140,8 @@ def _name(character: str) -> str:
 def _check_text(text: str, alphabet: Alphabet, beyond_gsm: str | None, utf16: bool) -> None:
     if not text:
         raise ValueError("the text is empty")
-    if alphabet is Alphabet.DATA:
-        raise ValueError("8-bit data has no characters: use Content.from_data")
+    if alphabet not in (Alphabet.GSM7, Alphabet.UCS2):
+        raise ValueError(f"text goes in Alphabet.GSM7 or Alphabet.UCS2, not {alphabet!r}; for data, use from_data")
     if alphabet is Alphabet.GSM7 and beyond_gsm:
         raise ValueError(f"GSM 7-bit has no {_name(beyond_gsm)}")
     if text.endswith("\r"):

@@ -55,6 +55,8 @@ class Circle:
     radius_m: float
 
     def __post_init__(self) -> None:
+        if not isinstance(self.centre, Point):
+            object.__setattr__(self, "centre", Point(*self.centre))
         most = ((1 << _RADIUS_BITS) - 1) * _RADIUS_STEP_M
         if not 0 <= self.radius_m <= most:
             raise ValueError(f"a radius must be 0 to {most:,.0f} m, not {self.radius_m}")

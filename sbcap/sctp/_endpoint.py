@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ipaddress import IPv6Address, ip_address
 from typing import Self
 
+from ..identities import check_integer
+
 DEFAULT_UDP_PORT = 9899
 """RFC 6951 5.1."""
 
@@ -26,6 +28,12 @@ class Endpoint:
     """The listener's UDP port, for SCTP over UDP (RFC 6951). None for SCTP over IP."""
     sources: tuple[str, ...] = ()
     """The local addresses to call from, where the peer accepts only some."""
+
+    def __post_init__(self) -> None:
+        if not (self.hosts and isinstance(self.hosts, tuple) and isinstance(self.sources, tuple)):
+            raise ValueError("an endpoint's hosts and sources are tuples of strings; Endpoint.parse reads a URL")
+        for port in self.port, self.udp_port or 0:
+            check_integer("a port", port, 0, 65535)
 
     @classmethod
     def parse(cls, url: str, default_port: int) -> Self:

@@ -69,10 +69,13 @@ class _SystemTransport(Transport):
         return self._chosen[over_udp]
 
     async def listen(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Listener:
+        if endpoint.sources:
+            raise SctpError(f"cannot listen on {endpoint}: from= is only for calling")
         try:
             return await self._stack(endpoint).listen(endpoint, timers or self.timers)
         except OSError as error:
-            raise SctpError(f"cannot listen on {endpoint}: {describe(error)}") from None
+            hint = f" (on UDP port {endpoint.udp_port}; ?udp=N picks another)" * bool(endpoint.udp_port)
+            raise SctpError(f"cannot listen on {endpoint}: {describe(error)}{hint}") from None
 
     async def connect(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Association:
         timers = timers or self.timers

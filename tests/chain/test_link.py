@@ -11,6 +11,7 @@ from cbc import LinkError, NoAnswerError, open_link, stop_request, write_request
 from sbcap import Cause, CellList, TaiList
 from sbcap._tasks import background_tasks
 from sbcap.cbs import EtwsKind, WarningType
+from sbcap.per import Criticality, RawIe
 from sbcap.protocols import AreaReport, to_pdu
 from sbcap.sctp import MemoryTransport
 from tests.chain.rig import MME, TEXT, Puppet, rig, stop, write
@@ -150,20 +151,33 @@ async def test_delivery_ends_as_soon_as_every_named_cell_is_confirmed(autojump_c
         assert (len(delivery.cells), trio.current_time()) == (2, 0)
 
 
-async def test_what_a_real_mme_sends(autojump_clock):
+async def test_what_a_real_mme_sends(autojump_clock, caplog):
     def replies(name):
         return [bytes.fromhex(reply["hex"]) for reply in recorded("vectorcore-mme-exchanges")[name]["replies"]]
 
     async with linked() as (link, mme, start):
         outcome = await start(link.deliver, write(4371, 0x7000))
         with link.subscribe((heard := []).append):
-            _, complaint, wrong_way = await mme.ask(
-                *replies("plmn-wide"), *replies("restart"), vector("stop-req-minimal")
-            )
+            _, wrong_way = await mme.ask(*replies("plmn-wide"), *replies("restart"), vector("stop-req-minimal"))
         await trio.sleep(2)
-    assert (outcome[0].cells, len(outcome[0].unreadable)) == ({}, 1)  # its list of cells has a stray octet
-    assert (complaint.cause, wrong_way.cause) == (13, 15)
-    assert [type(message) for message in heard] == [sbcap.PwsRestartIndication]  # although its IEs are out of order
+    assert ([str(cell) for cell in outcome[0].cells], wrong_way.cause) == (["001-01-257", "001-01-513"], 15)
+    assert [type(message) for message in heard] == [sbcap.WriteReplaceWarningIndication, sbcap.PwsRestartIndication]
+    assert "stray octet between its cells" in caplog.text
+    assert "IE 30 (Restarted-Cell-List) must come before" in caplog.text
+
+
+async def test_a_delivery_says_why_it_may_be_incomplete_and_a_bad_subscriber_does_no_harm(autojump_clock):
+    damaged = to_pdu(scheduled("001-01-1")).with_ie(RawIe(23, Criticality.REJECT, b"\x40\0"))
+    async with linked() as (link, mme, start):
+        outcome = await start(link.deliver, write())
+        with link.subscribe(lambda message: 1 / 0):
+            await mme.ask(response(write()), scheduled("001-01-2"), damaged)
+        mme.association.abort()
+        await trio.sleep(0.1)
+    assert (len(outcome[0].cells), ["IE 23" in outcome[0].problems[0], "lost" in outcome[0].problems[1]]) == (
+        1,
+        [True, True],
+    )
 
 
 def test_requests_follow_the_standards():
@@ -177,7 +191,12 @@ def test_requests_follow_the_standards():
 
 @pytest.mark.parametrize(
     ("message_id", "options", "cause"),
-    [(4371, {"repeat_seconds": 0}, "must be 1"), (4352, {"count": 0}, "ETWS"), (4371, {"area": CellList()}, "not 0")],
+    [
+        (4371, {"repeat_seconds": 0}, "must be 1"),
+        (4352, {"count": 0}, "ETWS"),
+        (4352, {"primary": EtwsKind.EARTHQUAKE}, "must be a WarningType"),
+        (4371, {"area": CellList()}, "not 0"),
+    ],
 )
 def test_a_request_that_no_enb_would_broadcast_is_refused(message_id, options, cause):
     with pytest.raises(ValueError, match=cause):

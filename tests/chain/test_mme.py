@@ -131,10 +131,9 @@ async def test_an_enb_that_comes_back_takes_over_and_one_that_dies_is_forgotten(
     async with rig(0) as lab:
         old, new, cbc = await lab.enb("001-01-7"), await lab.enb("001-01-7"), await lab.cbc()
         await cbc.ask(write())
-        assert (len(await old.heard()), len(await new.heard())) == (0, 1)
-        old.association.abort()
-        await trio.sleep(1)
-        assert len(lab.network.connected_enbs) == 1
+        assert (len(await new.heard()), len(lab.network.connected_enbs)) == (1, 1)
+        with pytest.raises(AssociationEndedError, match="aborted"):
+            await old.heard()
         new.association.cut()
         await trio.sleep(7)
         assert lab.network.connected_enbs == []

@@ -104,6 +104,7 @@ def test_a_trigger_is_shown_as_one(capsys):
         (f"PDUs from the lab, März 2026\nResults 2026\n{SMALL}", "cp1252"),
         (f"# name protocol hex\nstop SBc-AP {SMALL}  # a note\r", "utf-16"),
         (f'name;protocol;hex\n"my stop";"sbcap";"{SMALL}"\n;;\n', "utf-16-be"),
+        (f"01,{SMALL}\n", "utf-8"),
         (f"stop\t{bytes.fromhex(SMALL).hex(':')}\n", "utf-8"),
         (", ".join(f"0x{octet:02x}" for octet in bytes.fromhex(SMALL)), "utf-8"),
     ],

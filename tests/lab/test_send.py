@@ -3,6 +3,8 @@
 import json
 import shlex
 import signal
+import subprocess
+from contextlib import nullcontext
 from functools import partial
 
 import pytest
@@ -12,7 +14,7 @@ import sbcap as library
 from sbcap.sctp import Backend, Endpoint, open_transport
 from sbcap_lab import _send
 from sbcap_lab._console import CommandError
-from tests.lab.commands import running_mme, sbcap
+from tests.lab.commands import SBCAP, running_mme, sbcap
 from tests.support import assert_clean, need, tshark, values
 
 QUICK = "--wait", "0.5"
@@ -110,7 +112,8 @@ async def test_an_mme_that_confirms_nothing(nursery, answers, status, words):
         (["send", "--text", "x", "--id", "70000"], "0 to 65535"),
         (["send", "--text", "x", "--timeout", "nan"], "--timeout"),
         (["send", "--text", "x", "--pcap", "/no/such/directory/a.pcap"], "No such file"),
-        (["stop"], "--serial"),
+        (["stop", "--serial", "1"], "--id and --serial"),
+        (["send", "--text", "Hello", "--text=Hola"], "--text is given 2 times"),
     ],
 )
 def test_bad_usage(mme, arguments, cause):
@@ -129,12 +132,33 @@ def test_bad_usage(mme, arguments, cause):
     ],
 )
 def test_what_could_reach_the_public_needs_live(monkeypatch, request_, live, allowed):
-    monkeypatch.setattr(
-        _send, "run_with_capture", lambda *_: "would send"
-    )  # so nothing leaves, whatever the guard does
+    sent = []
+    monkeypatch.setattr(_send, "run_with_capture", lambda *_: sent.append(1))  # nothing leaves, whatever the guard does
     monkeypatch.setattr(_send, "log_to_stderr", lambda _: None)
-    try:
-        outcome = _send.run("sctp://mme.invalid", request_, _send.Options(1, 1, None, False, live))
-    except CommandError as error:
-        outcome = str(error)
-    assert ("would send" if allowed else "--live") in outcome
+    with nullcontext() if allowed else pytest.raises(CommandError, match="--live"):
+        _send.run("sctp://mme.invalid", request_, _send.Options(1, 1, None, False, live))
+    assert len(sent) == allowed
+
+
+def test_an_interrupted_send_says_how_to_stop_every_cell(mme):
+    arguments = (
+        "send",
+        mme,
+        "--text",
+        "x",
+        "--tai",
+        "001-01-1",
+        "--cell",
+        "001-01-257",
+        "--cell",
+        "001-01-9",
+        "--wait",
+        "60",
+    )
+    with subprocess.Popen([*SBCAP, *arguments, "--serial", "7"], stderr=subprocess.PIPE, text=True) as process:
+        for _ in range(50):
+            if "Stopped" in sbcap("stop", mme, "--id", "4380", "--serial", "7", "--wait", "0.1").stdout:
+                break
+        process.terminate()
+        assert process.communicate()[1].strip().endswith("--id 4380 --serial 0x0007")
+    assert process.returncode == 1

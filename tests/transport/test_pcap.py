@@ -29,3 +29,9 @@ def test_a_full_disk_stops_nothing_and_is_reported_at_the_end(caplog):
     assert caplog.text.count("the capture ends here") == 1
     with pytest.raises(OSError, match="No space"):
         pcap.close()
+
+
+def test_a_second_writer_leaves_the_first_ones_capture_alone(tmp_path):
+    with PcapWriter(tmp_path / "a.pcap") as pcap, pytest.raises(OSError, match="another program"):
+        PcapWriter(pcap.path)
+    assert pcap.path.stat().st_size == 24
