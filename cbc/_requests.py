@@ -42,13 +42,14 @@ def write_request(
         raise ValueError(f"with a repetition period of 0 the number of broadcasts must be 1, not {count}")
     if content and count == 0 and not concurrent:
         raise ValueError("ETWS text cannot repeat until stopped: give a number of broadcasts")
+    plain, extended = periods(repeat_seconds)
     return WriteReplaceWarningRequest(
         message_id=message_id,
         serial=serial,
         tais=_route(area, route),
         warning_area=area,
-        repetition_period=min(repeat_seconds, _MAX_PLAIN_PERIOD),
-        extended_repetition_period=repeat_seconds if repeat_seconds > _MAX_PLAIN_PERIOD else None,
+        repetition_period=plain,
+        extended_repetition_period=extended,
         number_of_broadcasts=count,
         warning_type=primary.encode() if primary else None,
         dcs=content.dcs if content else None,
@@ -76,6 +77,11 @@ def stop_request(
         send_indication=True,
         stop_all=stop_all,
     )
+
+
+def periods(seconds: int) -> tuple[int, int | None]:
+    """The Repetition Period, and the Extended Repetition Period where one is needed."""
+    return min(seconds, _MAX_PLAIN_PERIOD), seconds if seconds > _MAX_PLAIN_PERIOD else None
 
 
 def _route(area: WarningArea | None, route: TaiList | None) -> TaiList | None:

@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import TypeVar
 
-from sbcap.identities import CellCountList, CellList, EmergencyAreaList, GlobalEnbId, Plmn, TaiList
+from sbcap.identities import CellCountList, CellList, Ecgi, EmergencyAreaList, GlobalEnbId, Plmn, TaiList
 from sbcap.protocols import AreaReport, Message, Reason, WarningArea, inspect, judge, refuse, s1ap
 
 from ._cell import Broadcast, Cell, CellConfig
@@ -41,6 +41,10 @@ class Enb:
         """Raises `ValueError` for a configuration that S1 Setup cannot carry."""
         self.config = config
         self._cells = [Cell(cell) for cell in config.cells]
+        self._failed: set[Cell] = set()
+        self._watchers: set[Callable[[Message | None], object]] = set()
+        """One for each MME that it is attached to. It is given news to send, or None when the eNB restarts."""
+        self._restart_untold = False
         plmns: dict[int, dict[Plmn, None]] = {}
         for cell in config.cells:
             plmns.setdefault(cell.tai.tac, {})[cell.tai.plmn] = None
@@ -55,9 +59,33 @@ class Enb:
         """For each of its cells. `now` is on the clock that drives the eNB: trio's, in a `Network`."""
         return {cell.config: cell.on_air(now) for cell in self._cells}
 
+    def restart(self) -> None:
+        """Lose every warning and association. Each MME is told once S1 is up again (TS 36.413 8.12.3)."""
+        self._cells, self._failed, self._restart_untold = [Cell(cell) for cell in self.config.cells], set(), True
+        for watcher in self._watchers:
+            watcher(None)
+
+    def fail(self, cells: Iterable[Ecgi]) -> None:
+        """These cells fall silent until the next restart. The MMEs that are connected are told (8.12.4)."""
+        news = s1ap.PwsFailureIndication(cells=CellList(cells), enb=self.config.id)
+        for cell in self._select(news.cells):
+            cell.kill_all(0)
+            self._failed.add(cell)
+        for watcher in self._watchers:
+            watcher(news)
+
+    def _restart_indication(self) -> s1ap.PwsRestartIndication:
+        cells = self.config.cells
+        return s1ap.PwsRestartIndication(
+            cells=CellList(cell.ecgi for cell in cells),
+            enb=self.config.id,
+            tais=TaiList(dict.fromkeys(cell.tai for cell in cells)),
+            emergency_areas=EmergencyAreaList({area: None for cell in cells for area in cell.emergency_areas}) or None,
+        )
+
     def _write(self, request: s1ap.WriteReplaceWarningRequest, now: float) -> s1ap.WriteReplaceWarningResponse:
         pair, broadcast = (request.message_id, request.serial), Broadcast.of(request, now)
-        selected = self._select(request.warning_area)
+        selected = [cell for cell in self._select(request.warning_area) if cell not in self._failed]
         done = [cell.config for cell in selected if cell.write(pair, broadcast, request.concurrent, now)]
         if done:
             _log.info("eNB %s: %s is on air in %d cell(s)", self.config.id, name_of(request), len(done))

@@ -97,7 +97,8 @@ class _Expected:
 
 
 class Mme:
-    def __init__(self, plmns: Sequence[Plmn]) -> None:
+    def __init__(self, plmns: Sequence[Plmn], indications: bool = True) -> None:
+        self._indications = indications
         self._gummeis = (s1ap.ServedGummeis(tuple(dict.fromkeys(plmns)), group_ids=(1,), mme_codes=(1,)),)
         self._plmns = self._setup_response(None).served_gummeis[0].plmns  # checked, as the message checks them
         self.displaced: list[Peer] = []
@@ -172,7 +173,7 @@ class Mme:
         _log.info("%s: %s %s: %s", cbc, "write" if writing else "stop", name_of(request), outcome)
         forwarded = _relay.to_enb(request)
         for enb in enbs:
-            enb.expected.add(_key(forwarded), request.send_indication, now)
+            enb.expected.add(_key(forwarded), request.send_indication and self._indications, now)
         return _to([cbc], response) + _to(enbs, forwarded)
 
     def _route(self, request: _relay.Request) -> tuple[Cause, list[Peer], TaiList | None]:

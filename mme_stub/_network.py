@@ -50,21 +50,24 @@ class Network:
 async def open_network(
     transport: Transport,
     listen: Endpoint,
-    enbs: Iterable[EnbConfig] = (),
+    enbs: Iterable[EnbConfig | Enb] = (),
     *,
     s1: Endpoint | None = None,
     plmns: Sequence[Plmn] = (),
+    indications: bool = True,
 ) -> AsyncIterator[Network]:
     """Run a stub MME for the length of the block, which is entered once every eNB is set up.
 
     Without `s1`, the eNBs reach it on loopback with the wire format of `listen`. It serves `plmns`,
     or else those of the eNBs. Raises `SctpError` if it cannot listen or an eNB cannot set up.
+
+    An `Enb` may be in several networks, as in a pool. Without `indications` the MME reports no results.
     """
-    nodes = [Enb(config) for config in enbs]
+    nodes = [enb if isinstance(enb, Enb) else Enb(enb) for enb in enbs]
     for enb_id, count in Counter(node.config.id for node in nodes).items():
         if count > 1:
             raise ValueError(f"there are {count} eNBs with the id {enb_id}")
-    mme = Mme(plmns or [cell.tai.plmn for node in nodes for cell in node.config.cells] or [TEST_PLMN])
+    mme = Mme(plmns or [cell.tai.plmn for node in nodes for cell in node.config.cells] or [TEST_PLMN], indications)
     server, timers = MmeServer(mme), _s1_timers(transport.timers, len(nodes))
     async with (
         await transport.listen(listen) as for_cbcs,

@@ -9,21 +9,18 @@ from typing import Annotated
 import typer
 from typer import Argument, Exit, Option
 
+from . import _cli_cbc
+from ._cli_options import AsJson, Cells, CellsFile, Pcap, Tais
 from ._console import BAD_INPUT, CommandError, complain, say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.add_typer(_cli_cbc.cbc, name="cbc")
+app.add_typer(_cli_cbc.cells, name="cells")
 
-_REPEATABLE = {"--tai", "--cell", "--plmn", "--mme", "--circle", "--geocode", "--emergency-area"}
+_REPEATABLE = {"--tai", "--cell", "--plmn", "--mme", "--circle", "--geocode"}
 _URL_HELP = "sctp://HOST[:PORT], or sctp+udp://HOST[:PORT][?udp=N] for SCTP over UDP."
 _Url = Annotated[str, Argument(metavar="URL", help=f"The MME: {_URL_HELP}")]
 _Id = Annotated[str, Option("--id", metavar="N", help="Message identifier: a number, or a name such as monthly-test.")]
-_Tais = Annotated[list[str] | None, Option("--tai", metavar="TAI", help="A tracking area, as 001-01-1. Repeatable.")]
-_Cells = Annotated[
-    list[str] | None,
-    Option("--cell", metavar="CELL", help="A cell, as 001-01-257. Repeatable. Any --tai then only routes the request."),
-]
-_Pcap = Annotated[Path | None, Option(metavar="FILE", help="Write a capture for Wireshark.")]
-_Json = Annotated[bool, Option("--json", help="Print JSON.")]
 _Live = Annotated[bool, Option("--live", help="Allow what could reach the public to go to another host.")]
 _Timeout = Annotated[float, Option(metavar="SECONDS", help="How long the MME has to respond.")]
 _Wait = Annotated[float, Option(metavar="SECONDS", help="How long to wait for a further indication.")]
@@ -99,20 +96,20 @@ def send(
     message_id: _Id = "4380",
     text: Annotated[str | None, Option(metavar="T", help="The warning. Only ETWS can do without.")] = None,
     language: Annotated[str | None, Option(metavar="L", help="Its language, as en.")] = None,
-    tai: _Tais = None,
-    cell: _Cells = None,
+    tai: Tais = None,
+    cell: Cells = None,
     serial: Annotated[str | None, Option(metavar="S", help="Serial number. [default: a random one]")] = None,
     repeat: Annotated[int, Option(metavar="SECONDS", help="Time between broadcasts.")] = 60,
     count: Annotated[int, Option(metavar="N", help="Number of broadcasts; 0 for until stopped.")] = 10,
     timeout: _Timeout = 5,
     wait: _Wait = 1,
-    pcap: _Pcap = None,
-    as_json: _Json = False,
+    pcap: Pcap = None,
+    as_json: AsJson = False,
     live: _Live = False,
 ) -> None:
     """Send one warning to one MME.
 
-    With no --tai and no --cell it goes to the whole network.
+    With no --tai and no --cell it goes to the whole network. With both, --tai only routes the request.
     """
     from . import _send
 
@@ -125,13 +122,13 @@ def stop(
     url: _Url,
     message_id: Annotated[str | None, Option("--id", metavar="N", help="The warning's message identifier.")] = None,
     serial: Annotated[str | None, Option(metavar="S", help="The serial number that `send` printed.")] = None,
-    tai: _Tais = None,
-    cell: _Cells = None,
+    tai: Tais = None,
+    cell: Cells = None,
     stop_all: Annotated[bool, Option("--all", help="Stop every warning in the area (Stop-All).")] = False,
     timeout: _Timeout = 5,
     wait: _Wait = 1,
-    pcap: _Pcap = None,
-    as_json: _Json = False,
+    pcap: Pcap = None,
+    as_json: AsJson = False,
     live: _Live = False,
 ) -> None:
     """Stop a warning at one MME."""
@@ -146,17 +143,36 @@ def mme(
     listen: Annotated[str, Option(metavar="URL", help=f"Where CBCs connect: {_URL_HELP}")] = "sctp://127.0.0.1",
     s1: Annotated[str | None, Option(metavar="URL", help="Where eNBs connect, real ones too.")] = None,
     enbs: Annotated[int | None, Option(metavar="N", help="Simulated eNBs. [default: 3, or none with --s1]")] = None,
+    cells: CellsFile = None,
     plmn: Annotated[
         list[str] | None,
         Option(metavar="MCC-MNC", help="A PLMN to serve; the first is the simulated eNBs'. [default: 001-01]"),
     ] = None,
-    pcap: _Pcap = None,
+    pcap: Pcap = None,
+    no_indications: Annotated[
+        bool, Option("--no-indications", help="Report no results, as some real MMEs do.")
+    ] = False,
     quiet: Annotated[bool, Option("--quiet", help="Log only what goes wrong.")] = False,
 ) -> None:
     """Run a stub MME with simulated eNBs."""
     from . import _mme
 
-    raise Exit(_mme.run(listen, s1, enbs, plmn, pcap, quiet))
+    raise Exit(_mme.run(listen, s1, enbs, cells, plmn, pcap, not no_indications, quiet))
+
+
+@app.command()
+def plan(
+    alert: Annotated[str, Argument(metavar="ALERT", help="A file with the alert in JSON, or -.")],
+    profile: Annotated[str, Option(metavar="P", help="The rules to apply.")] = "generic",
+    cells: CellsFile = None,
+    message_id: Annotated[str | None, Option("--id", metavar="N", help="In place of the alert's identifier.")] = None,
+    text: Annotated[str | None, Option(metavar="T", help="In place of the alert's texts.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what the CBC would do with an alert. Nothing is sent."""
+    from . import _plan
+
+    raise Exit(_plan.run(alert, profile, cells, message_id, text, as_json))
 
 
 def _refuse_repeats(arguments: list[str]) -> None:

@@ -3,8 +3,9 @@
 import logging
 import sys
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain, islice
 
 DONE, REFUSED, BAD_INPUT = 0, 1, 2
 
@@ -51,6 +52,17 @@ def complain(line: str) -> None:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def columns(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> Iterator[str]:
+    """Widths come from the first rows, so that a long list streams."""
+    lines = chain(
+        [list(headings)], (["-" if value is None else printable(str(value)) for value in row] for row in rows)
+    )
+    first = list(islice(lines, 1000))
+    widths = [max(map(len, column)) for column in zip(*first, strict=True)]
+    for line in chain(first, lines):
+        yield "  ".join(text.ljust(width) for text, width in zip(line, widths, strict=True)).rstrip()
 
 
 class _Formatter(logging.Formatter):

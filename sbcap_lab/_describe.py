@@ -66,6 +66,19 @@ def describe_serial(value: int, message_id: int | None) -> str:
     return f"0x{serial:04x}: {', '.join(parts)}"
 
 
+def message_rows(messages: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    """The messages of an alert or a plan, from their JSON."""
+    for message in messages:
+        yield "message", describe_message_id(message["message_id"])
+        if "serial" in message:
+            yield "  serial", describe_serial(message["serial"], message["message_id"])
+        if message["primary"]:
+            yield "  primary", "an ETWS primary notification"
+        if message["dcs"] is not None:
+            language = f" ({message['language']})" if message["language"] else ""
+            yield f"  text{language}", "(data)" if message["text"] is None else f'"{message["text"]}"'
+
+
 def listed(items: Sequence[object], noun: str) -> str:
     """Such as `2 cells: 001-01-257, 001-01-258`, cut short where it is long."""
     shown = [
@@ -80,7 +93,7 @@ def table(rows: Iterable[tuple[str, str]]) -> Iterator[str]:
     """A label that repeats the one above is left out."""
     above = None
     for label, text in rows:
-        yield f"  {'' if label == above and label != 'problem' else label:<20} {text}"
+        yield f"  {'' if label == above and label not in ('problem', 'note') else label:<20} {text}"
         above = label
 
 

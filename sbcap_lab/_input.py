@@ -3,9 +3,9 @@
 import io
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from sbcap._text import encoding_of
 from sbcap.protocols import PROTOCOL_NAMES
@@ -19,12 +19,16 @@ def input_name(source: str) -> str:
     return "standard input" if source == "-" else source
 
 
-@contextmanager
-def open_text(source: str) -> Iterator[TextIO]:
+def open_binary(source: str) -> AbstractContextManager[BinaryIO]:
     """A file, or standard input for `-`."""
     if source == "-" and sys.stdin is None:
         raise CommandError("standard input is closed")
-    with nullcontext(sys.stdin.buffer) if source == "-" else Path(source).open("rb") as binary:
+    return nullcontext(sys.stdin.buffer) if source == "-" else Path(source).open("rb")
+
+
+@contextmanager
+def open_text(source: str) -> Iterator[TextIO]:
+    with open_binary(source) as binary:
         assert isinstance(binary, io.BufferedReader)
         text = io.TextIOWrapper(binary, _encoding(binary.peek(64), input_name(source)), errors="replace")
         try:

@@ -175,13 +175,13 @@ class SbcLink:
                 except Exception:
                     _log.exception("MME %s: a subscriber failed on %s", self._name, reading.name)
 
-    def _note(self, oddity: str) -> None:
+    def _note(self, oddity: str, level: int = logging.WARNING) -> None:
         """Log it the first time, the tenth, the hundredth and so on."""
         if len(self._oddities) > _MAX_ODDITIES:
             self._oddities.clear()
         self._oddities[oddity] += 1
         if (times := str(self._oddities[oddity])).rstrip("0") == "1":
-            _log.warning("MME %s: %s%s", self._name, oddity, "" if times == "1" else f" ({times} times)")
+            _log.log(level, "MME %s: %s%s", self._name, oddity, "" if times == "1" else f" ({times} times)")
 
     async def _send(self) -> None:
         outbox = self._exchanges.outbox

@@ -1,0 +1,109 @@
+"""Routes for alerts."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request, Response
+
+from sbcap.cells._keys import plmn_key
+from sbcap.identities import Ecgi
+
+from .._errors import invalid
+from ..intake import AlertRequest, StopAllRequest
+from ..service import Role
+from ..service._alerts import Submission
+from . import _schemas as schemas
+from ._http import Json, read_model
+from ._routing import Cursor, Limit, Who, documented, service_of
+
+router = APIRouter(tags=["alerts"])
+
+_Key = Annotated[
+    str | None, Header(min_length=1, max_length=255, description="A repeat with this key does nothing more")
+]
+
+
+async def _submit(request: Request, submission: Submission, status: int) -> Response:
+    service = service_of(request)
+    record, repeated = await service.alerts.submit(submission)
+    headers = {"Location": f"/api/v1/alerts/{record.id}"} | ({"Idempotent-Replayed": "true"} if repeated else {})
+    return Json(service.views.alert(record), status, headers)
+
+
+@router.post("/alerts", **documented(schemas.Alert, AlertRequest, 201))
+async def create_alert(request: Request, caller: Who, idempotency_key: _Key = None) -> Response:
+    """201 means that it is stored, not that it is on air: see its `cells`."""
+    caller.require(Role.SENDER)
+    return await _submit(request, Submission(caller, await read_model(request, AlertRequest), key=idempotency_key), 201)
+
+
+@router.put("/alerts/{alert_id}", **documented(schemas.Alert, AlertRequest))
+async def update_alert(request: Request, caller: Who, alert_id: str, idempotency_key: _Key = None) -> Response:
+    """Replaces the whole alert: the old messages are stopped, and new ones written."""
+    caller.require(Role.SENDER)
+    return await _submit(
+        request, Submission(caller, await read_model(request, AlertRequest), alert_id, idempotency_key), 200
+    )
+
+
+@router.delete("/alerts/{alert_id}", **documented(schemas.Alert))
+async def cancel_alert(request: Request, caller: Who, alert_id: str) -> Response:
+    service = service_of(request)
+    return Json(service.views.alert(await service.alerts.cancel(caller, alert_id)))
+
+
+@router.post("/stop-all", **documented(schemas.Alert, StopAllRequest, 201))
+async def stop_all(request: Request, caller: Who, idempotency_key: _Key = None) -> Response:
+    """Stops every warning in the area, whoever sent it, and cancels the active alerts there."""
+    caller.require(Role.ADMIN)
+    return await _submit(
+        request, Submission(caller, await read_model(request, StopAllRequest), key=idempotency_key), 201
+    )
+
+
+@router.post("/plan", **documented(schemas.Plan, AlertRequest))
+async def plan_alert(request: Request, caller: Who) -> Response:
+    """A dry run: nothing is stored or sent."""
+    caller.require(Role.SENDER)
+    return Json((await service_of(request).alerts.plan(await read_model(request, AlertRequest))).to_json())
+
+
+@router.get("/alerts", **documented(schemas.AlertPage))
+async def list_alerts(
+    request: Request, _: Who, state: schemas.State | None = None, cursor: Cursor = None, limit: Limit = 100
+) -> Response:
+    """The newest first."""
+    service = service_of(request)
+    records = await service.core.ask(service.core.store.alerts, state, cursor, limit + 1, service.core.now())
+    more = str(records[limit - 1].number) if len(records) > limit else None
+    return Json({"alerts": [service.views.alert(record) for record in records[:limit]], "next": more})
+
+
+@router.get("/alerts/{alert_id}", **documented(schemas.Alert))
+async def show_alert(request: Request, _: Who, alert_id: str) -> Response:
+    service = service_of(request)
+    return Json(service.views.alert(await service.alerts.record(alert_id)))
+
+
+@router.get("/alerts/{alert_id}/request")
+async def show_request(request: Request, _: Who, alert_id: str) -> Response:
+    """What was asked for, in the form that PUT takes."""
+    service = service_of(request)
+    return Json(await service.core.ask(service.core.store.request, await service.alerts.record(alert_id)))
+
+
+@router.get("/alerts/{alert_id}/cells", **documented(schemas.CellPage))
+async def list_cells(
+    request: Request,
+    _: Who,
+    alert_id: str,
+    status: schemas.Status | None = None,
+    cursor: Annotated[str | None, Query(max_length=40, description="The `next` of the page before")] = None,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+) -> Response:
+    service = service_of(request)
+    try:
+        last = Ecgi.parse(cursor) if cursor else None
+    except ValueError as error:
+        raise invalid(f"cursor: {error}") from None
+    after = plmn_key(last.plmn) | last.cell_id if last else None
+    return Json(await service.views.cells(await service.alerts.record(alert_id), status, after, limit))

@@ -1,0 +1,46 @@
+"""The API under /api/v1."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from pydantic.json_schema import models_json_schema
+
+from ..intake import AlertRequest, StopAllRequest
+from ..service import Service
+from . import _alert_routes, _operation_routes
+from ._http import as_refusal, new_app, problem
+from ._schemas import Problem, TokenRequest
+
+PREFIX = "/api/v1"
+
+
+def make_app(service: Service) -> FastAPI:
+    async def on_error(request: Request, error: Exception) -> Response:
+        """A known caller's refused change is audited too."""
+        if request.method != "GET" and (caller := getattr(request.state, "caller", None)):
+            asked = f"{request.method} {request.url.path[:100]}"
+            alert_id = request.path_params.get("alert_id", "")[:64] or None
+            service.core.record(caller.actor, "refused", alert_id, request=asked, reason=str(as_refusal(error))[:1000])
+            service.core.metrics.intake.labels("refused").inc()
+        return problem(error)
+
+    app = new_app(on_error, title="sbcap CBC", version=version("sbcap"), openapi_url=f"{PREFIX}/openapi.json")
+    app.state.service = service
+    errors = {
+        "description": "A problem (RFC 9457)",
+        "content": {"application/problem+json": {"schema": Problem.model_json_schema()}},
+    }
+    for router in _alert_routes.router, _operation_routes.router:
+        app.include_router(router, prefix=PREFIX, responses={"default": errors})
+    generate = app.openapi
+
+    def with_request_bodies() -> dict[str, Any]:
+        bodies = [(model, "validation") for model in (AlertRequest, StopAllRequest, TokenRequest)]
+        _, definitions = models_json_schema(bodies, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
+        document = generate()
+        document["components"]["schemas"] |= definitions["$defs"]
+        return document
+
+    app.openapi = with_request_bodies  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,130 @@
+"""The API's documents, for OpenAPI. A test holds the real answers to them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from .._validation import Strict
+
+State = Literal["pending", "active", "cancelled", "expired"]
+Status = Literal["scheduled", "failed", "cancelled", "unconfirmed"]
+_Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+
+
+class Counts(Strict):
+    targeted: int
+    scheduled: Annotated[int, Field(description="Confirmed on air by an indication")]
+    failed: int
+    cancelled: Annotated[int, Field(description="Known to be silent, after a cancel or the expiry")]
+    unconfirmed: int
+
+
+class Message(Strict):
+    message_id: int
+    serial: int
+    language: str | None
+    dcs: int | None
+    text: str | None
+    primary: bool
+    cells: Counts
+
+
+class Alert(Strict):
+    id: str
+    kind: Literal["alert", "stop-all"]
+    state: State
+    revision: int
+    message_id: int
+    created: _Time
+    updated: _Time
+    starts: _Time
+    expires: _Time | None
+    repeat_seconds: int
+    messages: list[Message]
+    cells: Counts
+    stop_pending: Annotated[bool, Field(description="Some pool has yet to take a stop")]
+    notes: list[str]
+
+
+class AlertPage(Strict):
+    alerts: list[Alert]
+    next: str | None
+
+
+class Cell(Strict):
+    cell: str
+    status: Status
+    detail: str
+    broadcasts: int | None
+
+
+class CellPage(Strict):
+    cells: list[Cell]
+    next: str | None
+
+
+class PlannedMessage(Strict):
+    message_id: int
+    language: str | None
+    dcs: int | None
+    text: str | None
+    coordinates: str | None
+    pages: int
+    primary: bool
+
+
+class Plan(Strict):
+    action: Literal["broadcast", "none"]
+    reason: str
+    cells: int
+    messages: list[PlannedMessage]
+    starts: _Time
+    expires: _Time | None
+    broadcasts: int
+    requests: int
+    pools: list[str]
+    notes: list[str]
+
+
+class Peer(Strict):
+    name: str
+    pool: str
+    url: str | None
+    state: Literal["up", "down"]
+    since: _Time
+    error: str | None
+    sends_indications: bool | None
+    in_flight: int
+    queued: int
+
+
+class Peers(Strict):
+    peers: list[Peer]
+
+
+class AuditEntry(Strict):
+    id: int
+    at: _Time
+    actor: str
+    action: str
+    alert: str | None
+    detail: dict[str, Any]
+
+
+class AuditPage(Strict):
+    entries: list[AuditEntry]
+    next: str | None
+
+
+class TokenRequest(Strict):
+    name: str
+    role: Literal["viewer", "sender", "admin"]
+    message_ids: Annotated[str | None, Field(max_length=1000, examples=["4380,4393"])] = None
+
+
+class Problem(Strict):
+    type: str
+    title: str
+    status: int
+    detail: str
+    code: str

@@ -1,0 +1,167 @@
+"""The things that the dispatcher keeps. `_dispatcher` says how they work together."""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from sbcap.identities import TaiList
+
+from ..planning import Draft, Part, Target
+from ._ledger import Ledger
+from ._reports import Restart
+
+
+class Phase(Enum):
+    PENDING = auto()
+    WRITING = auto()
+    STOPPING = auto()
+    DONE = auto()
+
+
+@dataclass(eq=False)
+class Job:
+    """One message, from before it starts until it is known to be stopped."""
+
+    id: int
+    alert_id: str
+    draft: Draft
+    serial: int
+    target: Target
+    stop_all: bool = False
+    """It is only a request to stop every warning in its area."""
+    recovered: bool = False
+    """From the store, so any peer may have been sent it."""
+    phase: Phase = Phase.PENDING
+    rank: int = 0
+    """Its place in the queue, from when it entered its phase."""
+    courses: dict["Pool", "Course"] = field(default_factory=dict)
+    ledger: Ledger = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.ledger = Ledger(self.target)
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        return self.draft.message_id, self.serial
+
+    @property
+    def silent_by(self) -> float:
+        """When cells stop by themselves. A primary notification has no count."""
+        return math.inf if self.draft.warning_type else self.draft.ends
+
+    def __str__(self) -> str:
+        return f"{'Stop-All' if self.stop_all else 'warning'} {self.pair[0]}/0x{self.serial:04x}"
+
+
+@dataclass(eq=False)
+class Pool:
+    """Peers that reach the same cells."""
+
+    name: str
+    send_to_all: bool = False
+    """Otherwise to one, and on to the next when that fails."""
+    peers: list["Peer"] = field(default_factory=list)
+    index: int = 0
+
+
+@dataclass(eq=False)
+class Peer:
+    name: str
+    pool: Pool
+    up_since: float | None = None
+    silent_at: float = -math.inf
+    """When a request last timed out, unless it has answered since."""
+    indicates: bool | None = None
+    """Whether it sends indications; None until that shows."""
+    in_flight: int = 0
+    ready: list[tuple[bool, int, int, "Lane"]] = field(default_factory=list)
+    """A heap."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reload:
+    """A write for one restarted eNB."""
+
+    part: Part
+    restart: Restart
+
+
+@dataclass(eq=False)
+class Course:
+    """A job in one pool."""
+
+    job: Job
+    pool: Pool
+    parts: list[int]
+    blind: bool = False
+    """A write may have been accepted without our knowing for which areas."""
+    lanes: dict[Peer, "Lane"] = field(default_factory=dict)
+    touched: set[Peer] = field(default_factory=set)
+    """Those that may have been sent a write."""
+    tried: set[Peer] = field(default_factory=set)
+    """Those that have failed it in this round."""
+    failed: set[int] = field(default_factory=set)
+    """Parts that were refused or not answered."""
+    unknown_areas: dict[int, set[int]] = field(default_factory=dict)
+    """By part, the tracking areas that the last answer did not know."""
+    serving: set[int] = field(default_factory=set)
+    """The tracking areas that the latest answers knew."""
+    reached: set[int] = field(default_factory=set)
+    """Those for which a write was ever accepted."""
+    unstopped: set[int] = field(default_factory=set)
+    """Parts whose stop no peer has accepted."""
+    owed: dict[Peer, set[int]] = field(default_factory=dict)
+    """The same for each touched peer, which might yet forward a write."""
+    stopped_at: float = math.inf
+    attempts: int = 0
+    sent_at: float = -math.inf
+    check_at: float = math.inf
+
+
+@dataclass(eq=False)
+class Lane:
+    """What a course has yet to send to one peer. Requests for one message go one at a time."""
+
+    course: Course
+    peer: Peer
+    todo: dict[int | Reload, None] = field(default_factory=dict)
+    done: list[int | Reload] = field(default_factory=list)
+    queued_as: int | None = None
+    busy: bool = False
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Order:
+    """One request for a link to send."""
+
+    lane: Lane
+    item: int | Reload
+    stop: bool
+    broadcasts: int
+
+    @property
+    def job(self) -> Job:
+        return self.lane.course.job
+
+    @property
+    def part(self) -> Part:
+        return self.item.part if isinstance(self.item, Reload) else self.job.target.parts[self.item]
+
+    @property
+    def restart(self) -> Restart | None:
+        return self.item.restart if isinstance(self.item, Reload) else None
+
+
+class Outcome(Enum):
+    ACCEPTED = auto()
+    NO_SUCH_AREA = auto()
+    REFUSED = auto()
+    NO_ANSWER = auto()
+    """The peer may have acted on it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    outcome: Outcome
+    text: str
+    unknown_tais: TaiList | None = None

@@ -1,0 +1,32 @@
+"""What the service needs of a link, whatever its protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol
+
+from sbcap.identities import CellList, GlobalEnbId
+
+from ..delivery import Answer, Order, Report, Restart
+
+
+class Link(ABC):
+    """One connection to one peer."""
+
+    @abstractmethod
+    def send(self, order: Order, on_answer: Callable[[Answer], None]) -> None:
+        """Orders go in the order of the calls. Each gets exactly one answer, also when the link is lost."""
+
+    @abstractmethod
+    async def wait_lost(self) -> str:
+        """Returns the reason."""
+
+
+class Sink(Protocol):
+    """Where a link puts what its peer says unasked."""
+
+    def reported(self, report: Report) -> bool:
+        """False if it is about no message of ours."""
+
+    def restarted(self, restart: Restart) -> None: ...
+
+    def cells_failed(self, enb: GlobalEnbId, cells: CellList) -> None: ...

@@ -1,0 +1,178 @@
+"""An alert's plan: its messages, their time on air, and their target."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sbcap.cbs import Content, EtwsKind, Scope, WarningType, message_class
+from sbcap.cbs._coding import language_code
+from sbcap.cells import CellTable
+
+from ..intake import AlertRequest, Area, format_time
+from ..intake._alert import Encoded, Etws, Text
+from ._target import Target
+from ._targeting import SizeLimits, find_target
+
+MAX_COUNT = 65535
+_ONCE_SECONDS = 60
+"""How long an alert that is broadcast once stays active, for late links and restarted cells."""
+_OVERHEAD_OCTETS = 110
+"""Of a request apart from its content and the items of its lists."""
+_NATIONAL_IDS = 4370, 4383
+_FIRST_ETWS_ID = 4352
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Draft:
+    """A message that has no serial number yet."""
+
+    message_id: int
+    language: str | None = None
+    text: str | None = None
+    dcs: int | None = None
+    content: bytes | None = None
+    warning_type: bytes | None = None
+    period: int = 0
+    starts: float
+    ends: float = math.inf
+
+    @property
+    def urgent(self) -> bool:
+        """Whether it overtakes queued work (TS 22.268 4.2, 5.4)."""
+        return self.warning_type is not None or self.message_id in _NATIONAL_IDS
+
+    @property
+    def replaces_others(self) -> bool:
+        return message_class(self.message_id).etws
+
+    def broadcasts_left(self, now: float) -> int:
+        """So many that the last falls before the end, and cells stop by themselves. 0 means until stopped."""
+        if not self.period:
+            return 1
+        if self.ends == math.inf:
+            return MAX_COUNT if self.replaces_others else 0
+        return max(1, min(math.ceil((self.ends - now) / self.period), MAX_COUNT))
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    drafts: tuple[Draft, ...]
+    target: Target
+    notes: tuple[str, ...] = ()
+    serial_bits: tuple[Scope, bool, bool] = Scope.PLMN, False, False
+    """The scope, and for ETWS the alert and popup bits."""
+    unresolved: bool = False
+    """The area has shapes or geocodes, and there is no cell list to look them up in."""
+
+    def to_json(self) -> dict[str, Any]:
+        """As a dry run shows it."""
+        parts, cells = self.target.parts, len(self.target.keys)
+        if self.unresolved:
+            reason = "its shapes and geocodes need a cell list, so its cells are not known"
+        elif not parts:
+            reason = NO_CELLS
+        else:
+            reason = f"it goes to {cells:,} cell(s)" + (
+                "" if self.target.listed else " that are known, and to any others in its area"
+            )
+        messages = [
+            {"message_id": d.message_id, "language": d.language, "dcs": d.dcs, "text": d.text, "coordinates": None}
+            | {"pages": d.content[0] if d.content else 0, "primary": d.warning_type is not None}
+            for d in self.drafts
+        ]
+        first = self.drafts[0]
+        return {
+            "action": "broadcast" if parts or self.unresolved else "none",
+            "reason": reason,
+            "cells": cells,
+            "messages": messages,
+            "starts": format_time(first.starts),
+            "expires": None if first.ends == math.inf else format_time(first.ends),
+            "broadcasts": first.broadcasts_left(first.starts),
+            "requests": len(parts),
+            "pools": sorted({part.pool or "*" for part in parts}),
+            "notes": [note for note in self.notes if note != reason],
+        }
+
+
+NO_CELLS = "no cell lies in the area, so nothing is broadcast"
+
+
+def plan_alert(alert: AlertRequest, table: CellTable | None, limits: SizeLimits, now: float) -> Plan:
+    """Raises `ValueError`, naming the member at fault."""
+    starts = max(now, alert.starts or now)
+    if alert.expires is not None and alert.expires <= now:
+        raise ValueError(f"expires: {format_time(alert.expires)} has passed")
+    ends = alert.expires or math.inf
+    if alert.broadcasts or not alert.repeat_seconds:
+        ends = min(ends, starts + ((alert.broadcasts or 1) * alert.repeat_seconds or _ONCE_SECONDS))
+    etws = alert.etws or Etws() if message_class(alert.message_id).etws else None
+    drafts = tuple(
+        Draft(
+            message_id=message_id,
+            language=(content and (content.language or (text and text.language and language_code(text.language))))
+            or None,
+            text=content.text if content else None,
+            dcs=int(content.dcs) if content else None,
+            content=content.octets if content else None,
+            warning_type=_primary(alert.message_id, etws),
+            period=alert.repeat_seconds,
+            starts=starts,
+            ends=ends,
+        )
+        for message_id, text, content in _contents(alert)
+    )
+    target, notes = find_target(
+        alert.area, table, limits, _OVERHEAD_OCTETS + max(len(d.content or b"") for d in drafts)
+    )
+    unresolved = table is None and alert.area.needs_cell_list
+    if not target.parts and not unresolved:
+        notes.insert(0, NO_CELLS)
+    if ends == math.inf:
+        notes.append("it has no expiry, so cells broadcast it until it is cancelled, even if the CBC is gone")
+    bits = Scope[alert.scope.upper().replace("-", "_")], bool(etws and etws.alert), bool(etws and etws.popup)
+    return Plan(drafts, target, tuple(notes), bits, unresolved)
+
+
+def plan_stop_all(area: Area, table: CellTable | None, limits: SizeLimits, now: float) -> Plan:
+    """Its identifier, that of the monthly test, and its serial number serve only to match the answers."""
+    target, notes = find_target(area, table, limits, _OVERHEAD_OCTETS)
+    return Plan(
+        (Draft(message_id=4380, starts=now),), target, tuple(notes), unresolved=table is None and area.needs_cell_list
+    )
+
+
+def _contents(alert: AlertRequest) -> list[tuple[int, Text | None, Content | None]]:
+    if not alert.texts:
+        return [(alert.message_id, None, _encoded(alert.content) if alert.content else None)]
+    kind, contents = message_class(alert.message_id), []
+    additional = alert.message_id if kind.additional_language else kind.counterpart or alert.message_id
+    for index, text in enumerate(alert.texts):
+        try:
+            content = Content.from_text(text.text, text.language)
+        except ValueError as error:
+            raise ValueError(f"texts[{index}]: {error}") from None
+        by_position = additional if index else alert.message_id
+        contents.append((by_position if text.message_id is None else text.message_id, text, content))
+    return list(contents)
+
+
+def _encoded(encoded: Encoded) -> Content:
+    try:
+        if encoded.data:
+            return Content.from_data(bytes.fromhex(encoded.data), encoded.dcs)
+        return Content.from_pages([bytes.fromhex(page) for page in encoded.pages], encoded.dcs)
+    except ValueError as error:
+        raise ValueError(f"content: {error}") from None
+
+
+def _primary(message_id: int, etws: Etws | None) -> bytes | None:
+    if not etws or not etws.primary:
+        return None
+    if etws.type:
+        kind = EtwsKind[etws.type.upper().replace("-", "_")]
+    elif message_id - _FIRST_ETWS_ID in list(EtwsKind):
+        kind = EtwsKind(message_id - _FIRST_ETWS_ID)
+    else:
+        kind = EtwsKind.TEST if message_class(message_id).test else EtwsKind.OTHER
+    return WarningType(kind, etws.alert, etws.popup).encode()

@@ -1,0 +1,180 @@
+"""From an area to cells, and from cells to requests.
+
+An MME copies a request's whole area list to each eNB, and some fall silent on a long one. So a tracking
+area that is wholly covered is named as such, and the other cells are split under a limit of size.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sbcap.cells import CellTable, Region, cells_meeting_circle
+from sbcap.cells._columns import label
+from sbcap.cells._keys import (
+    NO_KEYS,
+    Keys,
+    Rows,
+    cells_of_keys,
+    distinct,
+    find,
+    key_text,
+    keys_of_cells,
+    keys_of_tais,
+    starts_of_runs,
+    tais_of_keys,
+)
+from sbcap.identities import EmergencyAreaList
+
+from ..intake import Area
+from ._target import UNKNOWN, Part, Target
+
+DEFAULT_MAX_REQUEST_OCTETS = 16_000
+"""Below the 21 kB that every recorded MME answered, and below the 16,384 at which PER starts to fragment."""
+_CELL_OCTETS, _TAI_OCTETS, _EMERGENCY_AREA_OCTETS = 7, 6, 3
+_MAX_ITEMS = 65535
+_NAMED = 5
+
+
+@dataclass(frozen=True)
+class SizeLimits:
+    by_pool: Mapping[str, int] = field(default_factory=dict)
+
+    def of(self, pool: str | None) -> int:
+        """A part of no known pool goes to all of them."""
+        return self.by_pool.get(pool or "") or min(self.by_pool.values(), default=DEFAULT_MAX_REQUEST_OCTETS)
+
+
+def find_target(area: Area, table: CellTable | None, limits: SizeLimits, overhead: int) -> tuple[Target, list[str]]:
+    """The target, and what its sender should know. `overhead` is the octets of a request apart from its lists."""
+    builder = _Builder(table, limits, overhead)
+    if area.whole_network:
+        rows = np.arange(table.lte_rows if table else 0)
+        keys, areas = (table.keys[rows], table.areas_of(rows)) if table else (NO_KEYS, NO_KEYS)
+        builder.add(Part(None, None, None, listed=bool(table)), keys, areas)
+    else:
+        builder.add_area(area)
+    return builder.finish(), builder.notes
+
+
+class _Builder:
+    def __init__(self, table: CellTable | None, limits: SizeLimits, overhead: int) -> None:
+        self.notes: list[str] = []
+        self._table, self._limits, self._overhead = table, limits, overhead
+        self._parts: list[Part] = []
+        self._keys, self._areas = [NO_KEYS], [NO_KEYS]
+
+    def add(self, part: Part, keys: Keys = NO_KEYS, areas: Keys = NO_KEYS) -> None:
+        self._parts.append(part)
+        self._keys.append(keys)
+        self._areas.append(areas)
+
+    def finish(self) -> Target:
+        keys = np.concatenate(self._keys)
+        part_of = np.repeat(np.arange(len(self._parts), dtype=np.int32), [len(some) for some in self._keys[1:]])
+        order = np.argsort(keys, kind="stable")
+        return Target(tuple(self._parts), keys[order], np.concatenate(self._areas)[order], part_of[order])
+
+    def add_area(self, area: Area) -> None:
+        cells, tais = distinct(keys_of_cells(area.cell_list)), distinct(keys_of_tais(area.tai_list))
+        emergency_areas = sorted(set(area.emergency_area_list))
+        if table := self._table:
+            at, listed = find(table.keys, cells)
+            found = [at[listed], table.rows_in_areas(tais), *self._shapes_and_geocodes(area, table)]
+            found += [table.emergency_areas[code] for code in emergency_areas if code in table.emergency_areas]
+            self._add_rows(table, _union(found, len(table)))
+            cells, tais = cells[~listed], tais[table.area_sizes(tais) == 0]
+            emergency_areas = [code for code in emergency_areas if code not in table.emergency_areas]
+            for noun, names, number in (
+                ("cell", map(key_text, cells[:_NAMED].tolist()), len(cells)),
+                ("tracking area", map(key_text, tais[:_NAMED].tolist()), len(tais)),
+                ("emergency area", map(str, emergency_areas[:_NAMED]), len(emergency_areas)),
+            ):
+                if number:
+                    self.notes.append(
+                        f"{number:,} {noun}(s) are not in the cell list, "
+                        f"and go to every pool: {_some(list(names), number)}"
+                    )
+        for cut in self._cuts(None, len(tais), 2 * _TAI_OCTETS):
+            self.add(Part(None, named := tais_of_keys(tais[cut]), named, listed=False))
+        for cut in self._cuts(None, len(cells), _CELL_OCTETS):
+            self.add(Part(None, None, cells_of_keys(cells[cut])), cells[cut], np.full(len(cells[cut]), UNKNOWN))
+        for cut in self._cuts(None, len(emergency_areas), _EMERGENCY_AREA_OCTETS):
+            self.add(Part(None, None, EmergencyAreaList(emergency_areas[cut]), listed=False))
+
+    def _shapes_and_geocodes(self, area: Area, table: CellTable) -> Iterator[Rows]:
+        for circle in area.circles:
+            yield cells_meeting_circle(table, circle.lat, circle.lon, circle.radius_m)
+        if area.geometry:
+            region = Region(area.polygons)
+            if region.crosses_antimeridian:
+                self.notes.append("an edge of over 180 degrees is taken the short way, across the antimeridian")
+            yield region.cells_meeting(table)
+        if (area.circles or area.geometry) and table.without_position:
+            self.notes.append(
+                f"{table.without_position:,} cell(s) of the list have no position, so no shape selects them"
+            )
+        yield from (table.geocodes[label(code)] for code in area.geocodes if label(code) in table.geocodes)
+        if unknown := [code for code in area.geocodes if label(code) not in table.geocodes]:
+            self.notes.append(
+                f"no cell of the list has the geocode(s) {_some(unknown[:_NAMED], len(unknown))}; leading zeros count"
+            )
+
+    def _add_rows(self, table: CellTable, rows: Rows) -> None:
+        if others := int((rows >= table.lte_rows).sum()):
+            self.notes.append(f"{others:,} cell(s) in the area are not LTE, and are left out")
+        rows = rows[: len(rows) - others]
+        rows = rows[np.argsort(table.areas_of(rows), kind="stable")]
+        areas = table.areas_of(rows)
+        starts = np.flatnonzero(starts_of_runs(areas))
+        sizes = np.diff(starts, append=len(rows))
+        whole = np.repeat(sizes == table.area_sizes(areas[starts]), sizes)
+        group = 2 * table.pool_of[rows].astype(np.int64) + ~whole
+        order = np.argsort(group, kind="stable")
+        for run in np.split(order, np.flatnonzero(starts_of_runs(group[order])))[1:]:
+            add = self._add_whole_areas if whole[run[0]] else self._add_cells
+            add(table.pools[table.pool_of[rows[run[0]]]], table.keys[rows[run]], areas[run])
+
+    def _add_whole_areas(self, pool: str | None, keys: Keys, areas: Keys) -> None:
+        starts = np.flatnonzero(starts_of_runs(areas))
+        bounds = np.append(starts, len(keys))
+        for cut in self._cuts(pool, len(starts), 2 * _TAI_OCTETS):  # each is in the route and in the area
+            cells, named = slice(bounds[cut.start], bounds[cut.stop]), tais_of_keys(areas[starts[cut]])
+            self.add(Part(pool, named, named), keys[cells], areas[cells])
+
+    def _add_cells(self, pool: str | None, keys: Keys, areas: Keys) -> None:
+        """An eNB's cells stay together, and eNBs go by tracking area, so that a request reaches few others."""
+        by_key = np.argsort(keys, kind="stable")
+        first = starts_of_runs(keys[by_key] >> 8)
+        order = by_key[np.argsort(areas[by_key][first][np.cumsum(first) - 1], kind="stable")]
+        keys, areas = keys[order], areas[order]
+        enb_starts = np.append(np.flatnonzero(starts_of_runs(keys >> 8)), len(keys))
+        cost = np.append(0, np.cumsum(_CELL_OCTETS + _TAI_OCTETS * starts_of_runs(areas)))
+        room, start = self._room(pool, _CELL_OCTETS + 2 * _TAI_OCTETS) - _TAI_OCTETS, 0
+        while start < len(keys):
+            end = min(int(np.searchsorted(cost, cost[start] + room, "right")) - 1, start + _MAX_ITEMS)
+            boundary = int(enb_starts[np.searchsorted(enb_starts, end, "right") - 1])
+            cut = slice(start, start := boundary if boundary > start else end)
+            self.add(Part(pool, tais_of_keys(distinct(areas[cut])), cells_of_keys(keys[cut])), keys[cut], areas[cut])
+
+    def _cuts(self, pool: str | None, items: int, octets_each: int) -> list[slice]:
+        step = min(self._room(pool, octets_each) // octets_each, _MAX_ITEMS) if items else 1
+        return [slice(start, min(start + step, items)) for start in range(0, items, step)]
+
+    def _room(self, pool: str | None, least: int) -> int:
+        if (room := self._limits.of(pool) - self._overhead) < least:
+            raise ValueError(f"the text leaves no room for an area within max_request_octets, {self._limits.of(pool)}")
+        return room
+
+
+def _union(found: list[Rows], size: int) -> Rows:
+    rows = np.concatenate(found)
+    if len(rows) < size // 50:
+        return distinct(rows)
+    chosen = np.zeros(size, bool)
+    chosen[rows] = True
+    return np.flatnonzero(chosen)
+
+
+def _some(names: list[str], number: int) -> str:
+    return ", ".join(names) + (" and more" if number > len(names) else "")

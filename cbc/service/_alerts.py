@@ -1,0 +1,239 @@
+"""Taking alerts in: plan, commit, and only then deliver and acknowledge."""
+
+import hashlib
+import json
+import logging
+import time
+import uuid
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, replace
+from http import HTTPStatus
+from typing import Any
+
+import trio
+
+from sbcap.cells import CellTable
+
+from .._errors import RefusedError, conflict, invalid, not_found
+from ..delivery import Ledger, Phase, count_statuses
+from ..intake import AlertRequest, StopAllRequest
+from ..planning import Plan, plan_alert, plan_stop_all
+from ..store import AlertRecord, AuditEntry, MessageRecord, StoreError
+from ._access import Caller, Role
+from ._core import Core
+from ._live import Live, LiveAlerts
+from ._peers import Peers
+
+_log = logging.getLogger(__name__)
+
+MAX_LIVE_ALERTS = 20_000
+
+
+@dataclass(frozen=True)
+class Submission:
+    caller: Caller
+    request: AlertRequest | StopAllRequest
+    updates: str | None = None
+    """The id of the alert that it replaces."""
+    key: str | None = None
+    """The caller's idempotency key."""
+    ecbe_serial: int | None = None
+    """osmo-cbc's API has the sender choose it."""
+
+    @property
+    def document(self) -> dict[str, Any]:
+        return self.request.model_dump(mode="json", exclude_defaults=True)
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps([self.updates, self.document], sort_keys=True).encode()).hexdigest()
+
+
+class Alerts:
+    def __init__(self, core: Core, peers: Peers, live: LiveAlerts, table: Callable[[], CellTable | None]) -> None:
+        self.ceased = False
+        self._core, self._peers, self._live, self._table = core, peers, live, table
+        self._committing, self._ordinary = trio.StrictFIFOLock(), trio.StrictFIFOLock()
+        self._planning = trio.CapacityLimiter(2)
+
+    async def plan(self, request: AlertRequest | StopAllRequest) -> Plan:
+        arguments = self._table(), self._peers.limits, self._core.now()
+        limiter = self._planning if request.area.geometry else None  # shapes can be slow, and take memory
+        try:
+            if isinstance(request, StopAllRequest):
+                plan = await self._core.compute(plan_stop_all, request.area, *arguments, limiter=limiter)
+            else:
+                plan = await self._core.compute(plan_alert, request, *arguments, limiter=limiter)
+        except ValueError as error:
+            raise invalid(str(error)) from None
+        pools = self._peers.dispatcher.pools
+        if not pools:
+            return replace(plan, notes=(*plan.notes, "no MME is configured, so nothing is sent"))
+        if strangers := sorted({part.pool for part in plan.target.parts if part.pool and part.pool not in pools}):
+            return replace(
+                plan, notes=(*plan.notes, f"no MME is in {', '.join(strangers[:5])}, so those cells go to every pool")
+            )
+        return plan
+
+    async def submit(self, submission: Submission) -> tuple[AlertRecord, bool]:
+        """The alert as committed, and whether this was only a repeat. Raises `RefusedError` or `StoreError`."""
+        caller, request, began = submission.caller, submission.request, time.perf_counter()
+        caller.require(Role.ADMIN if isinstance(request, StopAllRequest) else Role.SENDER)
+        if earlier := await self._repeated(submission):
+            return earlier, True
+        plan = await self.plan(request)
+        caller.require_ids(draft.message_id for draft in plan.drafts)
+        if plan.unresolved:
+            raise invalid("area: shapes and geocodes need a cell list, and none is loaded")
+        async with self._turn(plan.drafts[0].urgent):
+            if earlier := await self._repeated(submission):
+                return earlier, True
+            record = await self._commit(submission, plan)
+        self._core.metrics.commit.observe(time.perf_counter() - began)
+        return record, False
+
+    async def cancel(self, caller: Caller, alert_id: str) -> AlertRecord:
+        """Harmless on an alert that has ended. It is allowed while intake has ceased, and on a full disk."""
+        async with self._turn(urgent=True):
+            record, now = await self.record(alert_id), self._core.now()
+            caller.require_ids(message.draft.message_id for message in record.messages)
+            entry = next((entry for entry in self._live.unstored_cancels if entry.alert_id == alert_id), None)
+            if not entry and record.state(now) not in ("pending", "active"):
+                return record
+            cancelled = replace(record, cancelled_at=now, updated_at=now)
+            try:
+                await self._core.ask(self._core.store.cancel, AuditEntry(now, caller.actor, "alert.cancel", alert_id))
+            except StoreError as error:
+                self._live.unstored_cancels += (
+                    [] if entry else [AuditEntry(now, caller.actor, "alert.cancel", alert_id)]
+                )
+                text = f"the alert is being stopped, but a restart would resume it, as that is not stored yet: {error}"
+                raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "not-stored", text) from None
+            finally:
+                self._live.withdraw(cancelled)
+            self._done(caller, "cancel", cancelled)
+            return cancelled
+
+    async def record(self, alert_id: str) -> AlertRecord:
+        if live := self._live.by_id.get(alert_id):
+            return live.record
+        if record := await self._core.ask(self._core.store.alert, alert_id):
+            return record
+        raise not_found(f"there is no alert {alert_id[:64]!r}")
+
+    def running(self, *states: str) -> list[Live]:
+        now = self._core.now()
+        return [live for live in self._live.by_id.values() if live.record.state(now) in states]
+
+    @asynccontextmanager
+    async def _turn(self, urgent: bool) -> AsyncIterator[None]:
+        """One at a time and in order, but the urgent wait for one other at most. What is begun is finished."""
+        async with AsyncExitStack() as held:
+            for lock in [self._committing] if urgent else [self._ordinary, self._committing]:
+                await held.enter_async_context(lock)
+            with trio.CancelScope(shield=True):
+                yield
+
+    async def _repeated(self, submission: Submission) -> AlertRecord | None:
+        caller, key = submission.caller.name, submission.key
+        earlier = await self._core.ask(self._core.store.repeated, caller, key) if key else None
+        if not earlier:
+            return None
+        if earlier[0] != submission.fingerprint:
+            raise RefusedError(
+                HTTPStatus.UNPROCESSABLE_ENTITY, "key-reused", "this Idempotency-Key came with a different request"
+            )
+        return await self.record(earlier[1])
+
+    async def _commit(self, submission: Submission, plan: Plan) -> AlertRecord:
+        caller, stop_all = submission.caller, isinstance(submission.request, StopAllRequest)
+        if self.ceased and not stop_all:
+            raise RefusedError(
+                HTTPStatus.SERVICE_UNAVAILABLE, "ceased", "intake has ceased; an administrator can resume it"
+            )
+        old = await self._updated(submission)
+        if not old and len(self._live.by_id) >= MAX_LIVE_ALERTS and not plan.drafts[0].urgent and not stop_all:
+            raise RefusedError(
+                HTTPStatus.TOO_MANY_REQUESTS, "too-many", f"{MAX_LIVE_ALERTS:,} alerts are being delivered already"
+            )
+        now, silenced = self._core.now(), self._silenced_by(plan) if stop_all else []
+        record = _new_record(submission, plan, self._serials(submission, plan, old), old, now)
+        action = "stop-all" if stop_all else "update" if old else "create"
+        sent = [{"message_id": m.draft.message_id, "serial": m.serial, "text": m.draft.text} for m in record.messages]
+        detail = {"revision": record.revision, "messages": sent, "cells": len(plan.target.keys)}
+        record = await self._core.ask(
+            self._core.store.save_revision,
+            record,
+            submission.document,
+            plan.target,
+            AuditEntry(now, caller.actor, f"alert.{action}", record.id, detail),
+            (caller.name, submission.key, submission.fingerprint) if submission.key else None,
+            [other.id for other in silenced],
+        )
+        for other in silenced:
+            self._live.withdraw(replace(other, cancelled_at=now, updated_at=now))
+        self._live.put(record, plan.target)
+        self._done(caller, action, record)
+        return record
+
+    async def _updated(self, submission: Submission) -> AlertRecord | None:
+        if submission.updates is None:
+            return None
+        old = await self.record(submission.updates)
+        submission.caller.require_ids(message.draft.message_id for message in old.messages)
+        if (state := old.state(self._core.now())) not in ("pending", "active"):
+            raise conflict(f"the alert is {state}; send a new one")
+        return old
+
+    def _serials(self, submission: Submission, plan: Plan, old: AlertRecord | None) -> list[int]:
+        if submission.ecbe_serial is None:
+            replacing = [(message.draft.message_id, message.serial) for message in old.messages] if old else []
+            return self._live.serials.choose(plan, self._core.now(), replacing)
+        message_id, jobs = plan.drafts[0].message_id, self._peers.dispatcher.jobs.values()
+        if any(job.draft.message_id == message_id and job.phase is not Phase.STOPPING for job in jobs):
+            raise conflict(f"message identifier {message_id} is in use")
+        return [submission.ecbe_serial]
+
+    def _silenced_by(self, stop_all: Plan) -> list[AlertRecord]:
+        """Left active, they would be put back on air; and to cancel one that reaches further would silence too much."""
+        meeting = [live for live in self.running("active") if live.jobs[-1].target.may_meet(stop_all.target)]
+        if beyond := [live.record.id for live in meeting if not live.jobs[-1].target.surely_within(stop_all.target)]:
+            raise conflict(
+                f"these alerts may reach beyond the area, so update or cancel them first: {', '.join(beyond[:10])}"
+            )
+        return [live.record for live in meeting]
+
+    def _done(self, caller: Caller, action: str, record: AlertRecord) -> None:
+        pairs = ", ".join(f"{message.draft.message_id}/0x{message.serial:04x}" for message in record.messages)
+        _log.info("%s: %s %s (%s)", caller.actor, action, record.id, pairs)
+        self._core.metrics.intake.labels(action).inc()
+
+
+def _new_record(
+    submission: Submission, plan: Plan, serials: Sequence[int], old: AlertRecord | None, now: float
+) -> AlertRecord:
+    alert_id, revision = (old.id, old.revision + 1) if old else (str(uuid.uuid4()), 1)
+    ended = now if isinstance(submission.request, StopAllRequest) else None
+    counts, first = count_statuses(Ledger(plan.target).snapshot()), plan.drafts[0]
+    return AlertRecord(
+        number=old.number if old else 0,
+        id=alert_id,
+        kind="alert" if ended is None else "stop-all",
+        origin="api" if submission.ecbe_serial is None else "ecbe",
+        message_id=first.message_id,
+        revision=revision,
+        created_at=old.created_at if old else now,
+        updated_at=now,
+        starts_at=first.starts,
+        ends_at=first.ends,
+        cancelled_at=ended,
+        notes=list(plan.notes),
+        counts=counts,
+        messages=tuple(
+            MessageRecord(
+                alert_id=alert_id, revision=revision, draft=draft, serial=serial, withdrawn_at=ended, counts=counts
+            )
+            for draft, serial in zip(plan.drafts, serials, strict=True)
+        ),
+    )

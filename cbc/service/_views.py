@@ -1,0 +1,92 @@
+"""Alerts and their cells as the API shows them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sbcap.cells._keys import key_text
+
+from ..delivery import STATUSES, CellState, Ledger, Phase, Snapshot, combine, count_statuses, status_of
+from ..intake import format_time
+from ..store import AlertRecord, AuditEntry
+from ._core import Core
+from ._live import LiveAlerts
+
+
+class Views:
+    def __init__(self, core: Core, live: LiveAlerts) -> None:
+        self._core, self._live = core, live
+
+    def alert(self, record: AlertRecord) -> dict[str, Any]:
+        """With its counts as of now, if it is being delivered."""
+        live = self._live.by_id.get(record.id)
+        record = live.record if live else record
+        counts, each = record.counts, [message.counts for message in record.messages]
+        if live and (snapshots := self._live.snapshots(live)):
+            each = [count_statuses(snapshot) for snapshot in snapshots]
+            counts = each[0] if len(each) == 1 else count_statuses(combine(snapshots))
+        stopping = (job for job in live.jobs if job.phase is Phase.STOPPING) if live else ()
+        return {
+            "id": record.id,
+            "kind": record.kind,
+            "state": record.state(self._core.now()),
+            "revision": record.revision,
+            "message_id": record.message_id,
+            "created": format_time(record.created_at),
+            "updated": format_time(record.updated_at),
+            "starts": format_time(record.starts_at),
+            "expires": None if record.ends_at == math.inf else format_time(record.ends_at),
+            "repeat_seconds": record.messages[0].draft.period,
+            "messages": [
+                {"message_id": m.draft.message_id, "serial": m.serial, "language": m.draft.language, "dcs": m.draft.dcs}
+                | {"text": m.draft.text, "primary": m.draft.warning_type is not None, "cells": cells}
+                for m, cells in zip(record.messages, each, strict=True)
+            ],
+            "cells": counts,
+            "stop_pending": any(course.unstopped for job in stopping for course in job.courses.values()),
+            "notes": record.notes,
+        }
+
+    async def cells(self, record: AlertRecord, status: str | None, after: int | None, limit: int) -> dict[str, Any]:
+        """In the order of their identities. `after` is a cell's key."""
+        live = self._live.by_id.get(record.id)
+        snapshots = live and self._live.snapshots(live)
+        if not snapshots:
+            stored = await self._core.ask(self._core.store.cells, record)
+            snapshots = [snapshot or Ledger(target).snapshot() for target, snapshot in stored]
+        return _page(combine(snapshots), status, after, limit)
+
+
+def _page(snapshot: Snapshot, status: str | None, after: int | None, limit: int) -> dict[str, Any]:
+    start = 0 if after is None else int(np.searchsorted(snapshot.keys, after, "right"))
+    statuses = status_of(snapshot.states[start:])
+    rows = np.flatnonzero(statuses == STATUSES.index(status)) if status else np.arange(len(statuses))
+    shown = rows[:limit]
+    columns = (
+        snapshot.keys[start + shown],
+        statuses[shown],
+        snapshot.states[start + shown],
+        snapshot.broadcasts[start + shown],
+    )
+    cells = [
+        {
+            "cell": key_text(key),
+            "status": STATUSES[which],
+            "detail": CellState(state).name.lower(),
+            "broadcasts": sent or None,
+        }
+        for key, which, state, sent in zip(*(column.tolist() for column in columns), strict=True)
+    ]
+    return {"cells": cells, "next": cells[-1]["cell"] if len(rows) > limit else None}
+
+
+def entry_to_json(entry: AuditEntry) -> dict[str, Any]:
+    return {
+        "id": entry.id,
+        "at": format_time(entry.at),
+        "actor": entry.actor,
+        "action": entry.action,
+        "alert": entry.alert_id,
+        "detail": entry.detail,
+    }

@@ -1,0 +1,83 @@
+"""What goes into the store and comes out."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..delivery import Snapshot
+from ..planning import Draft
+
+Counts = dict[str, int]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MessageRecord:
+    id: int = 0
+    """Given by the store."""
+    alert_id: str
+    revision: int
+    draft: Draft
+    serial: int
+    withdrawn_at: float | None = None
+    settled_at: float | None = None
+    """When nothing more had to be sent for it."""
+    counts: Counts
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AlertRecord:
+    number: int = 0
+    """Given by the store, in order."""
+    id: str
+    kind: str
+    """`alert` or `stop-all`."""
+    origin: str
+    """`api` or `ecbe`."""
+    message_id: int
+    revision: int
+    created_at: float
+    updated_at: float
+    starts_at: float
+    ends_at: float = math.inf
+    cancelled_at: float | None = None
+    notes: list[str]
+    counts: Counts
+    messages: tuple[MessageRecord, ...]
+    """Of the latest revision."""
+
+    def state(self, now: float) -> str:
+        """It follows from the times, so starting and expiring need no write."""
+        if self.cancelled_at is not None:
+            return "cancelled"
+        return "expired" if self.ends_at <= now else "pending" if now < self.starts_at else "active"
+
+
+@dataclass(frozen=True, slots=True)
+class AuditEntry:
+    at: float
+    actor: str
+    action: str
+    alert_id: str | None = None
+    detail: dict[str, Any] = field(default_factory=dict)
+    id: int = 0
+
+
+@dataclass(slots=True)
+class Progress:
+    """What delivery has learnt. It is written a little later than it happens, as losing it only causes repeats."""
+
+    messages: dict[int, tuple[Snapshot, Counts, float | None]] = field(default_factory=dict)
+    """By id: its cells, their counts, and when it settled."""
+    alerts: dict[str, tuple[int, Counts]] = field(default_factory=dict)
+    """By id: a revision and its counts."""
+    audit: list[AuditEntry] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    name: str
+    digest: str
+    role: str
+    message_ids: str | None
+    created_at: float
+    revoked_at: float | None = None

@@ -1,0 +1,243 @@
+"""The arguments of `sbcap cbc ...` and `sbcap cells ...`. As in `_cli`, modules are imported only when needed."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Exit, Option
+
+from ._cli_options import AsJson, Cells, CellsFile, Pcap, Tais
+
+if TYPE_CHECKING:
+    from ._client import Client
+
+cbc = typer.Typer(no_args_is_help=True, help="Run the CBC service, and talk to it.")
+token = typer.Typer(
+    no_args_is_help=True, help="Manage tokens: in the store itself, or through the API with SBCAP_TOKEN."
+)
+cells = typer.Typer(no_args_is_help=True, help="Make and check cell lists.")
+cbc.add_typer(token, name="token")
+
+_Url = Annotated[
+    str, Option("--url", envvar="SBCAP_URL", metavar="URL", help="The CBC. The token is taken from SBCAP_TOKEN.")
+]
+_Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML.")]
+_Db = Annotated[str | None, Option(metavar="URL", help="The store. [default: sqlite:///cbc.db]")]
+_AlertId = Annotated[str, Argument(metavar="ID", help="The alert's id.")]
+_File = Annotated[str | None, Argument(metavar="[FILE]", help="The alert in JSON, or -. Options override it.")]
+_Id = Annotated[str | None, Option("--id", metavar="N", help="Message identifier. [default: 4380, a test]")]
+_Texts = Annotated[list[str] | None, Option(metavar="T", help="The warning. Repeat it for more languages.")]
+_Languages = Annotated[list[str] | None, Option(metavar="L", help="The language of each --text.")]
+_Circles = Annotated[list[str] | None, Option(metavar="LAT,LON,METRES", help="Repeatable.")]
+_Geocodes = Annotated[list[str] | None, Option(metavar="CODE", help="As in the cell list. Repeatable.")]
+_Everywhere = Annotated[bool, Option("--whole-network", help="Every cell.")]
+_Expires = Annotated[str | None, Option(metavar="TIME", help="As 2030-01-01T12:00:00Z, or from now as 90s, 30m or 2h.")]
+_Key = Annotated[str | None, Option(metavar="KEY", help="With the same key, running it again sends nothing more.")]
+_Wait = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the cells to confirm.")]
+_Limit = Annotated[int, Option(metavar="N", help="At most so many, the newest first.")]
+_LOCAL = "http://127.0.0.1:8080"
+
+
+def _client(url: str, as_json: bool = False) -> "Client":
+    from ._client import Client
+
+    return Client(url, as_json)
+
+
+@cbc.command()
+def serve(
+    config: _Config = None,
+    listen: Annotated[str | None, Option(metavar="HOST:PORT", help="The API. [default: 127.0.0.1:8080]")] = None,
+    db: _Db = None,
+    mme: Annotated[list[str] | None, Option(metavar="URL", help="An MME to call. Repeatable.")] = None,
+    cells: CellsFile = None,
+    ecbe: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve osmo-cbc's API, with no tokens.")] = None,
+    pcap: Pcap = None,
+) -> None:
+    """Run the CBC. SBCAP_TOKEN, where set, is an administrator's token."""
+    from . import _serve
+
+    raise Exit(_serve.run(config, listen, db, mme, cells, ecbe, pcap))
+
+
+@cbc.command()
+def send(
+    file: _File = None,
+    message_id: _Id = None,
+    text: _Texts = None,
+    language: _Languages = None,
+    tai: Tais = None,
+    cell: Cells = None,
+    circle: _Circles = None,
+    geocode: _Geocodes = None,
+    whole_network: _Everywhere = False,
+    expires: _Expires = None,
+    idempotency_key: _Key = None,
+    wait: _Wait = 2,
+    url: _Url = _LOCAL,
+    as_json: AsJson = False,
+) -> None:
+    """Send an alert."""
+    from ._alert_options import area_from, changes_from
+
+    changes = changes_from(message_id, text, language, area_from(tai, cell, circle, geocode, whole_network), expires)
+    raise Exit(_client(url, as_json).submit(None, file, changes, idempotency_key, wait))
+
+
+@cbc.command()
+def update(
+    alert: _AlertId,
+    file: _File = None,
+    message_id: _Id = None,
+    text: _Texts = None,
+    language: _Languages = None,
+    tai: Tais = None,
+    cell: Cells = None,
+    circle: _Circles = None,
+    geocode: _Geocodes = None,
+    whole_network: _Everywhere = False,
+    expires: _Expires = None,
+    idempotency_key: _Key = None,
+    wait: _Wait = 2,
+    url: _Url = _LOCAL,
+    as_json: AsJson = False,
+) -> None:
+    """Replace an alert. Without FILE, what the options leave out stays as it is."""
+    from ._alert_options import area_from, changes_from
+
+    changes = changes_from(message_id, text, language, area_from(tai, cell, circle, geocode, whole_network), expires)
+    raise Exit(_client(url, as_json).submit(alert, file, changes, idempotency_key, wait))
+
+
+@cbc.command()
+def cancel(alert: _AlertId, wait: _Wait = 2, url: _Url = _LOCAL, as_json: AsJson = False) -> None:
+    """Cancel an alert."""
+    raise Exit(_client(url, as_json).cancel(alert, wait))
+
+
+@cbc.command("stop-all")
+def stop_all(
+    tai: Tais = None,
+    cell: Cells = None,
+    whole_network: _Everywhere = False,
+    wait: _Wait = 2,
+    url: _Url = _LOCAL,
+    as_json: AsJson = False,
+) -> None:
+    """Stop every warning in an area, whoever sent it."""
+    from ._alert_options import area_from
+
+    raise Exit(_client(url, as_json).stop_all(area_from(tai, cell, None, None, whole_network), wait))
+
+
+@cbc.command("list")
+def list_alerts(
+    state: Annotated[str | None, Option(metavar="S", help="pending, active, cancelled or expired.")] = None,
+    limit: _Limit = 50,
+    url: _Url = _LOCAL,
+    as_json: AsJson = False,
+) -> None:
+    """List alerts."""
+    _client(url, as_json).list_alerts(state, limit)
+
+
+@cbc.command()
+def show(
+    alert: _AlertId,
+    cells: Annotated[bool, Option("--cells", help="List each cell instead.")] = False,
+    url: _Url = _LOCAL,
+    as_json: AsJson = False,
+) -> None:
+    """Show an alert."""
+    client = _client(url, as_json)
+    (client.list_cells if cells else client.show)(alert)
+
+
+@cbc.command()
+def peers(url: _Url = _LOCAL, as_json: AsJson = False) -> None:
+    """List the MMEs."""
+    _client(url, as_json).list_peers()
+
+
+@cbc.command()
+def audit(
+    alert: Annotated[str | None, Argument(metavar="[ID]", help="Only about this alert.")] = None,
+    limit: _Limit = 50,
+    url: _Url = _LOCAL,
+    as_json: AsJson = False,
+) -> None:
+    """Show who asked for what, and what each peer answered."""
+    _client(url, as_json).list_audit(alert, limit)
+
+
+@cbc.command("load-cells")
+def load_cells(file: Annotated[Path, Argument(metavar="FILE")], url: _Url = _LOCAL, as_json: AsJson = False) -> None:
+    """Replace the running CBC's cell list."""
+    _client(url, as_json).load_cells(file)
+
+
+@cbc.command()
+def cease(url: _Url = _LOCAL) -> None:
+    """Refuse new alerts and updates. What is on air stays."""
+    _client(url).set_intake("cease")
+
+
+@cbc.command()
+def resume(url: _Url = _LOCAL) -> None:
+    """Take alerts again."""
+    _client(url).set_intake("resume")
+
+
+@token.command("create")
+def create_token(
+    name: Annotated[str, Argument(metavar="NAME", help="Who holds it, for the audit log.")],
+    role: Annotated[str, Option(metavar="R", help="viewer, sender or admin.")] = "sender",
+    ids: Annotated[
+        str | None, Option(metavar="LIST", help="Limit a sender to these identifiers, as 4380,4393-4394.")
+    ] = None,
+    db: _Db = None,
+    config: _Config = None,
+    url: _Url = _LOCAL,
+) -> None:
+    """Make a token, and print it. It cannot be shown again."""
+    from ._tokens import Tokens
+
+    Tokens(db, config, url).create(name, role, ids)
+
+
+@token.command("list")
+def list_tokens(db: _Db = None, config: _Config = None, url: _Url = _LOCAL) -> None:
+    """List the tokens, without their secrets."""
+    from ._tokens import Tokens
+
+    Tokens(db, config, url).show()
+
+
+@token.command("revoke")
+def revoke_token(
+    name: Annotated[str, Argument(metavar="NAME")], db: _Db = None, config: _Config = None, url: _Url = _LOCAL
+) -> None:
+    """Revoke a token, at once."""
+    from ._tokens import Tokens
+
+    Tokens(db, config, url).revoke(name)
+
+
+@cells.command()
+def generate(
+    enbs: Annotated[int, Option(metavar="N", help="With three cells each, as in `sbcap mme --enbs N`.")],
+    around: Annotated[str, Option(metavar="LAT,LON", help="The centre.")] = "35.35,-97.5",
+    pools: Annotated[int, Option(metavar="N", help="Share the cells among pool-1 to pool-N.")] = 0,
+) -> None:
+    """Print the generated network's cell list as CSV."""
+    from . import _cells
+
+    raise Exit(_cells.generate(enbs, around, pools))
+
+
+@cells.command()
+def check(file: Annotated[str, Argument(metavar="FILE", help="CSV, or -.")], as_json: AsJson = False) -> None:
+    """Read a cell list, and say what is wrong with it."""
+    from . import _cells
+
+    raise Exit(_cells.check(file, as_json))

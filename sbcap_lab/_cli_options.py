@@ -1,0 +1,12 @@
+"""Options that several commands have."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Tais = Annotated[list[str] | None, Option("--tai", metavar="TAI", help="A tracking area, as 001-01-1. Repeatable.")]
+Cells = Annotated[list[str] | None, Option("--cell", metavar="CELL", help="A cell, as 001-01-257. Repeatable.")]
+CellsFile = Annotated[str | None, Option("--cells", metavar="FILE", help="A cell list in CSV.")]
+Pcap = Annotated[Path | None, Option(metavar="FILE", help="Write a capture for Wireshark.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]

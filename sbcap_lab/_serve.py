@@ -1,0 +1,70 @@
+"""`sbcap cbc serve`."""
+
+import logging
+import os
+import shlex
+from pathlib import Path
+
+import trio
+
+from cbc._errors import RefusedError
+from cbc.api import open_server
+from cbc.config import load_config
+from cbc.store import StoreError
+from sbcap.capture import PcapWriter
+from sbcap.sctp import open_transport
+
+from ._console import DONE, CommandError, bad_input, complain, count, log_to_stderr, say
+from ._running import allow_many_sockets, run_with_capture, until_signal
+
+
+def run(
+    path: Path | None,
+    listen: str | None,
+    db: str | None,
+    mmes: list[str] | None,
+    cells: str | None,
+    ecbe: str | None,
+    pcap: Path | None,
+) -> int:
+    given = {"listen": listen, "db": db, "cells": cells, "pcap": pcap and str(pcap), "ecbe": ecbe and {"listen": ecbe}}
+    overrides = {key: value for key, value in given.items() if value is not None} | {
+        "mme": [{"url": url} for url in mmes or ()]
+    }
+    with bad_input():
+        config = load_config(path, overrides)
+    log_to_stderr(logging.INFO)
+    logging.getLogger("alembic").setLevel(logging.WARNING)
+    allow_many_sockets()
+
+    async def main(writer: PcapWriter | None) -> None:
+        async with (
+            until_signal(),
+            open_transport(pcap=writer) as transport,
+            open_server(config, transport, admin_token=os.environ.get("SBCAP_TOKEN", "").strip()) as server,
+        ):
+            service = server._service
+            if not await service.has_tokens():
+                store = shlex.quote(str(service.core.store.path.resolve()))
+                complain("there is no token yet, so nobody can use the API. Make one, with no restart:")
+                complain(f"    export SBCAP_TOKEN=$(sbcap cbc token create admin --role admin --db {store})")
+            up = sum(peer["state"] == "up" for peer in service.peers.to_json())
+            also = [f"MMEs call {service.peers.listening}"] * bool(service.peers.listening)
+            also += [f"ECBE on {server.ecbe_url}"] * bool(server.ecbe_url)
+            cell_count = count(service.cell_list.to_json()["cells"], "cell")
+            say(
+                "; ".join(
+                    [
+                        f"ready {server.url} with {up} of {count(len(config.mme), 'MME')} connected "
+                        f"and {cell_count} listed",
+                        *also,
+                    ]
+                )
+            )
+            await trio.sleep_forever()
+
+    try:
+        run_with_capture(main, Path(config.pcap) if config.pcap else None)
+    except (StoreError, RefusedError) as error:
+        raise CommandError(str(error)) from None
+    return DONE

@@ -1,0 +1,64 @@
+"""`sbcap cbc token ...`. Whoever can write the store can make a token, which is how the first one is made."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from urllib.parse import quote
+
+from cbc._errors import RefusedError
+from cbc.config import load_config
+from cbc.service import make_token, token_to_json
+from cbc.store import AuditEntry, Store, StoreError
+from cbc.store._database import sqlite_path
+
+from ._client import Client
+from ._console import REFUSED, CommandError, bad_input, columns, complain, say
+
+
+class Tokens:
+    def __init__(self, db: str | None, config: Path | None, url: str) -> None:
+        self._api = Client(url) if os.environ.get("SBCAP_TOKEN") and not db and not config else None
+        with bad_input():
+            self._db = load_config(config, {"db": db} if db else {}).db
+        self._actor = f"local user {os.getuid()}"
+
+    def create(self, name: str, role: str, ids: str | None) -> None:
+        if self._api:
+            made = self._api.call("POST", "/tokens", {"name": name, "role": role, "message_ids": ids})
+        else:
+            with self._store(must_exist=False) as store:
+                made = make_token(store, name, role, ids, self._actor, time.time())
+                complain(f"made the {made['role']} token {name} in {store.path}; it cannot be shown again")
+        say(made["token"])
+
+    def show(self) -> None:
+        if self._api:
+            tokens = self._api.call("GET", "/tokens")["tokens"]
+        else:
+            with self._store() as store:
+                tokens = [token_to_json(token) for token in store.tokens()]
+        for line in columns(("NAME", "ROLE", "IDENTIFIERS", "CREATED", "REVOKED"), map(dict.values, tokens)):
+            say(line)
+
+    def revoke(self, name: str) -> None:
+        if self._api:
+            self._api.call("DELETE", f"/tokens/{quote(name, safe='', errors='replace')}")
+        else:
+            with self._store() as store:
+                if not store.revoke_token(
+                    name, AuditEntry(time.time(), self._actor, "token.revoke", None, {"name": name})
+                ):
+                    raise CommandError(f"no token called {name!r} is in force", REFUSED)
+        say(f"Revoked {name}")
+
+    @contextmanager
+    def _store(self, must_exist: bool = True) -> Iterator[Store]:
+        try:
+            if must_exist and not sqlite_path(self._db).exists():
+                raise CommandError(f"there is no store at {sqlite_path(self._db)}; give --db or --config")
+            with closing(Store(self._db, serving=False)) as store:
+                yield store
+        except (StoreError, RefusedError) as error:
+            raise CommandError(str(error)) from None
