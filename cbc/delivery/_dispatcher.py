@@ -105,7 +105,9 @@ class Dispatcher:
         self._by_pair.setdefault(job.pair, []).append(job)
         for index, part in enumerate(job.target.parts):
             for pool in [self.pools[part.pool]] if part.pool in self.pools else self.pools.values():
-                course = job.courses.get(pool) or job.courses.setdefault(pool, Course(job, pool, [], blind=job.recovered))
+                course = job.courses.get(pool) or job.courses.setdefault(
+                    pool, Course(job, pool, [], blind=job.recovered)
+                )
                 course.parts.append(index)
         if job.stop_all or (job.recovered and job.draft.starts <= now):
             job.phase = Phase.WRITING

@@ -4,7 +4,9 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
+from pathlib import Path
 
 SBCAP = [sys.executable, "-m", "sbcap_lab"]
 
@@ -25,16 +27,27 @@ def sbcap(*arguments, status=0, stdin=None, environment=None):
 
 
 @contextmanager
-def running_mme(*arguments, listen="sctp+udp://127.0.0.1?udp=0", stop=signal.SIGTERM):
-    """The URL that it listens on."""
-    command = [*SBCAP, "mme", "--listen", listen, "--quiet", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+def running(*arguments, environment=None, stop=signal.SIGTERM, wrapper=()):
+    """A server. Its `url` is from its ready line, which is in `ready`; `log` returns its standard error so far."""
+    command, variables = [*wrapper, *SBCAP, *map(str, arguments)], os.environ | (environment or {})
+    with (
+        tempfile.NamedTemporaryFile() as log,
+        subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, stderr=log, text=True) as process,
+    ):
         try:
-            ready = process.stdout.readline().split()
-            assert ready[:1] == ["ready"], process.stderr.read()
-            yield ready[1]
+            process.ready, process.log = process.stdout.readline(), Path(log.name).read_text
+            assert process.ready.startswith("ready "), process.log()
+            process.url = process.ready.split()[1]
+            yield process
             process.send_signal(stop)
-            assert process.wait(20) == 0
-            assert "Traceback" not in process.stderr.read()
+            assert process.wait(20) == (-stop if stop == signal.SIGKILL else 0)
+            assert "Traceback" not in process.log(), process.log()
         finally:
             process.kill()
+
+
+@contextmanager
+def running_mme(*arguments, listen="sctp+udp://127.0.0.1?udp=0", stop=signal.SIGTERM):
+    """The URL that it listens on."""
+    with running("mme", "--listen", listen, "--quiet", *arguments, stop=stop) as process:
+        yield process.url

@@ -20,21 +20,32 @@ def count_messages(capture, protocol):
 def test_tshark_finds_the_whole_tornado_in_real_sctp_packets(tmp_path):
     need(Backend.USRSCTP_UDP)
     output = sbcap("demo", "--out", tmp_path / "new").stdout
-    assert "on air: 22 cells" in output
-    assert "Cells still on air: 0" in output
+    for words in (
+        "The CBC has 24 of 24",
+        "The CBC has 26 of 26",
+        "23 cells stay on air",
+        "reloads it: 26",
+        "still on air: 0",
+    ):
+        assert words in " ".join(output.split())
     capture = tmp_path / "new/demo.pcap"
     assert_clean(capture)
-    assert count_messages(capture, "sbc-ap") == {(0, 0): 2, (0, 1): 2, (3, 0): 40, (1, 0): 2, (1, 1): 2, (4, 0): 40}
-    assert count_messages(capture, "s1ap") == {
-        (17, 0): 30,
-        (17, 1): 30,
-        (36, 0): 40,
-        (36, 1): 40,
-        (43, 0): 40,
-        (43, 1): 40,
+    # In each language: two writes and a reload, and two stops. Each goes to the 30 eNBs of three areas, the reload to one.
+    assert count_messages(capture, "sbc-ap") == {
+        (0, 0): 6,
+        (0, 1): 6,
+        (3, 0): 122,
+        (1, 0): 4,
+        (1, 1): 4,
+        (4, 0): 120,
+        (5, 0): 1,
+    }
+    answered = {(17, 0): 41, (36, 0): 122, (43, 0): 120}
+    assert count_messages(capture, "s1ap") == answered | {(code, 1): n for (code, _), n in answered.items()} | {
+        (49, 0): 1
     }
     chunks = Counter(values(tshark(capture, "sctp.chunk_type")))
-    assert (chunks["11"], chunks["14"], chunks["6"]) == (31, 31, 0)  # set up, shut down, and none aborted
+    assert (chunks["11"], chunks["14"], chunks["6"]) == (42, 41, 1)  # set up, shut down, and aborted by the restart
     for protocol in "sbc-ap", "s1ap":
         text = "".join(values(tshark(capture, f"{protocol}.WarningMessageContents.decoded_page")))
         assert "TORNADO WARNING in this area until 6:15 PM." in text

@@ -1,0 +1,150 @@
+"""The CBC with 1,000,000 cells and 40 MMEs: python benchmarks/service.py
+
+`sbcap cbc serve` runs as its own process, with its store in a temporary directory (set TMPDIR to choose the
+disk). This process is the HTTP client and the 40 MMEs, which only accept each request, over usrsctp on loopback.
+Each time runs from just before the POST until the last request of that alert has arrived here.
+"""
+
+import json
+import math
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import httpx
+import numpy as np
+import trio
+
+import sbcap
+from sbcap._tasks import background_tasks
+from sbcap.cells import CellTable, generate_cells, write_cells
+from sbcap.sctp import Endpoint, Listener, open_transport
+
+MMES, LARGE_RUNS, SMALL_RUNS = 40, 7, 200
+TEXT = [{"language": "en", "text": "This is a test of the public warning system. " * 8}]
+
+
+@dataclass
+class Arrivals:
+    times: list[float] = field(default_factory=list)
+    octets: int = 0
+
+
+@dataclass
+class Result:
+    cells: int
+    targeted: int
+    requests: int
+    octets: int
+    large: list[float]
+    small: list[float]
+    peak_mb: float
+
+
+async def accept_everything(listener: Listener, arrivals: Arrivals) -> None:
+    association = await listener.accept()
+    while True:
+        data = (await association.receive()).data
+        request = sbcap.inspect(data)
+        writing = isinstance(request.message, sbcap.WriteReplaceWarningRequest)
+        if writing:
+            arrivals.times.append(time.perf_counter())
+            arrivals.octets += len(data)
+        kind = sbcap.WriteReplaceWarningResponse if writing else sbcap.StopWarningResponse
+        answer = kind(message_id=request.fields["message_id"], serial=request.fields["serial"], cause=sbcap.Cause(0))
+        await association.send(sbcap.encode(answer), 24)
+
+
+def star(table: CellTable, share: float) -> dict[str, Any]:
+    """A polygon of 100 points with a wavy edge, over this share of the network and across every pool."""
+    angles = np.linspace(0, 2 * math.pi, 100, endpoint=False)
+    radii = math.sqrt(share / math.pi) * (1 + 0.2 * np.cos(10 * angles + math.pi))
+    x = table.longitudes.mean() + 4 * table.longitudes.std() * 0.866 * radii * np.cos(angles)
+    y = table.latitudes.mean() + np.ptp(table.latitudes) * radii * np.sin(angles) * 1.04
+    return {"geometry": {"type": "Polygon", "coordinates": [np.column_stack([x, y]).tolist()]}}
+
+
+async def time_alert(
+    api: httpx.AsyncClient, arrivals: Arrivals, area: dict[str, Any], runs: int
+) -> tuple[list[float], Any]:
+    body = json.dumps({"message_id": 4380, "texts": TEXT, "area": area})
+    plan, times = (await api.post("/plan", content=body)).json(), []
+    for _ in range(runs):
+        arrivals.times, arrivals.octets = [], 0
+        began = time.perf_counter()
+        alert = (await api.post("/alerts", content=body)).raise_for_status().json()
+        while len(arrivals.times) < plan["requests"]:  # noqa: ASYNC110 - arrivals note their own time
+            await trio.sleep(0.002)
+        times.append(arrivals.times[plan["requests"] - 1] - began)
+        (await api.delete(f"/alerts/{alert['id']}")).raise_for_status()
+        await trio.sleep(1 if runs < SMALL_RUNS else 0.02)
+    return times, plan
+
+
+async def measure(enbs: int, directory: Path) -> Result:
+    table, arrivals = generate_cells(enbs, pools=MMES), Arrivals()
+    with (directory / "cells.csv").open("w") as file:
+        write_cells(table, file)
+    async with open_transport() as transport, background_tasks() as nursery:
+        settings = 'listen = "127.0.0.1:0"\ncells = "cells.csv"\n'
+        for number in range(1, MMES + 1):
+            listener = await transport.listen(Endpoint.parse("sctp+udp://127.0.0.1?udp=0", 0))
+            nursery.start_soon(accept_everything, listener, arrivals)
+            settings += f'[[mme]]\nurl = "{listener.endpoint}"\npool = "pool-{number}"\n'
+        (directory / "cbc.toml").write_text(settings)
+        command = [sys.executable, "-m", "sbcap_lab", "cbc", "serve", "--config", str(directory / "cbc.toml")]
+        variables = os.environ | {"SBCAP_TOKEN": "benchmark"}
+        cbc = await trio.lowlevel.open_process(
+            command, env=variables, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+        try:
+            assert cbc.stdout
+            url = (await cbc.stdout.receive_some()).split()[1].decode()
+            async with httpx.AsyncClient(
+                base_url=f"{url}/api/v1", headers={"Authorization": "Bearer benchmark"}, trust_env=False
+            ) as api:
+                small, _ = await time_alert(api, arrivals, star(table, 50 / len(table)), SMALL_RUNS)
+                large, plan = await time_alert(api, arrivals, star(table, 0.5), LARGE_RUNS)
+            peak = re.findall(r"VmHWM:\s*(\d+)", await trio.Path(f"/proc/{cbc.pid}/status").read_text())
+            nursery.cancel_scope.cancel()
+        finally:
+            cbc.kill()
+    return Result(len(table), plan["cells"], plan["requests"], arrivals.octets, large, small, int(peak[0]) * 1024 / 1e6)
+
+
+def main() -> int:
+    results = []
+    for enbs in 33_334, 333_334:
+        with tempfile.TemporaryDirectory() as directory:
+            results.append(result := trio.run(measure, enbs, Path(directory)))
+        print(
+            f"{result.cells:,} cells: the polygon has {result.targeted:,}, in {result.requests} requests of {result.octets:,} octets"
+        )
+        print(
+            f"  polygon, ms:     median {1000 * statistics.median(result.large):.0f}, worst {1000 * max(result.large):.0f}"
+        )
+        print(
+            f"  small alert, ms: median {1000 * statistics.median(result.small):.1f}, worst {1000 * max(result.small):.1f}"
+        )
+    tenth, full = results
+    met = True
+    for name, value, most in (
+        ("polygon over half the cells, worst, s", max(full.large), 1),
+        ("peak memory of the CBC, MB", full.peak_mb, 600),
+        ("time for ten times the cells, ratio", statistics.median(full.large) / statistics.median(tenth.large), 12),
+        ("small alert, median, ms", 1000 * statistics.median(full.small), 10),
+    ):
+        print(f"{name:<42}{value:>8.2f}   at most {most}: {'met' if value <= most else 'MISSED'}")
+        met &= value <= most
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
