@@ -2,7 +2,7 @@
 
 `sbcap cbc serve` runs as its own process, with its store in a temporary directory (set TMPDIR to choose the
 disk). This process is the HTTP client and the 40 MMEs, which only accept each request, over usrsctp on loopback.
-Each time runs from just before the POST until the last request of that alert has arrived here.
+Each time runs from just before the POST is written until the last request of that alert has arrived here.
 """
 
 import json
@@ -76,10 +76,14 @@ async def time_alert(
 ) -> tuple[list[float], Any]:
     body = json.dumps({"message_id": 4380, "texts": TEXT, "area": area})
     plan, times = (await api.post("/plan", content=body)).json(), []
+
+    async def note_start(event: str, _: object) -> None:
+        nonlocal began
+        began = time.perf_counter() if event.endswith("send_request_headers.started") else began
+
     for _ in range(runs):
-        arrivals.times, arrivals.octets = [], 0
-        began = time.perf_counter()
-        alert = (await api.post("/alerts", content=body)).raise_for_status().json()
+        arrivals.times, arrivals.octets, began = [], 0, time.perf_counter()
+        alert = (await api.post("/alerts", content=body, extensions={"trace": note_start})).raise_for_status().json()
         while len(arrivals.times) < plan["requests"]:  # noqa: ASYNC110 - arrivals note their own time
             await trio.sleep(0.002)
         times.append(arrivals.times[plan["requests"] - 1] - began)
@@ -124,15 +128,12 @@ def main() -> int:
     for enbs in 33_334, 333_334:
         with tempfile.TemporaryDirectory() as directory:
             results.append(result := trio.run(measure, enbs, Path(directory)))
+        print(f"{result.cells:,} cells")
         print(
-            f"{result.cells:,} cells: the polygon has {result.targeted:,}, in {result.requests} requests of {result.octets:,} octets"
+            f"  the polygon has {result.targeted:,}, in {result.requests} requests of {result.octets:,} octets in all"
         )
-        print(
-            f"  polygon, ms:     median {1000 * statistics.median(result.large):.0f}, worst {1000 * max(result.large):.0f}"
-        )
-        print(
-            f"  small alert, ms: median {1000 * statistics.median(result.small):.1f}, worst {1000 * max(result.small):.1f}"
-        )
+        for name, times in ("polygon", result.large), ("small alert", result.small):
+            print(f"  {name}, ms: median {1000 * statistics.median(times):.1f}, worst {1000 * max(times):.1f}")
     tenth, full = results
     met = True
     for name, value, most in (

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from sbcap.identities import CellList, EmergencyAreaList, TaiList
 
@@ -36,34 +36,12 @@ class Area(Strict):
     )
     whole_network: bool = False
 
-    @field_validator("geometry")
-    @classmethod
-    def _check_geometry(cls, geometry: dict[str, Any] | None) -> dict[str, Any] | None:
-        polygons = [] if geometry is None else list(_polygons(geometry, 0))
-        points = sum(len(ring) for polygon in polygons for ring in polygon)
-        if geometry is not None and not polygons:
-            raise ValueError("it has no polygon")
-        if points > MAX_POINTS or len(polygons) > MAX_POLYGONS:
-            raise ValueError(
-                f"it has {len(polygons):,} polygons and {points:,} points; "
-                f"the limits are {MAX_POLYGONS:,} and {MAX_POINTS:,}"
-            )
-        return geometry
-
     @model_validator(mode="after")
     def _check(self) -> Self:
-        named = (
-            self.cell_list
-            or self.tai_list
-            or self.emergency_area_list
-            or self.geocodes
-            or self.circles
-            or self.geometry
-        )
-        _ = self.tai_list, self.emergency_area_list
-        if self.whole_network and named:
+        lists = self.cell_list, self.tai_list, self.emergency_area_list, self.polygons, self.geocodes, self.circles
+        if self.whole_network and any(lists):
             raise ValueError("whole_network goes with nothing else")
-        if not self.whole_network and not named:
+        if not self.whole_network and not any(lists):
             raise ValueError('it is empty; for everywhere, say {"whole_network": true}')
         return self
 
@@ -79,9 +57,21 @@ class Area(Strict):
     def emergency_area_list(self) -> EmergencyAreaList:
         return EmergencyAreaList(self.emergency_areas)
 
-    @property
+    @cached_property
     def polygons(self) -> list[Polygon]:
-        return list(_polygons(self.geometry, 0)) if self.geometry else []
+        if self.geometry is None:
+            return []
+        try:
+            polygons = list(_polygons(self.geometry, 0))
+        except ValueError as error:
+            raise ValueError(f"geometry: {error}") from None
+        points = sum(len(ring) for polygon in polygons for ring in polygon)
+        if not 1 <= len(polygons) <= MAX_POLYGONS or points > MAX_POINTS:
+            raise ValueError(
+                f"geometry: it has {len(polygons):,} polygons and {points:,} points; "
+                f"it must have 1 to {MAX_POLYGONS:,}, with at most {MAX_POINTS:,}"
+            )
+        return polygons
 
     @property
     def needs_cell_list(self) -> bool:
@@ -125,7 +115,7 @@ def _polygon(rings: object) -> Polygon:
 
 def _position(value: object) -> list[float]:
     lon, lat = _array(value, "a position", 2)[:2]
-    if not all(isinstance(n, int | float) and not isinstance(n, bool) for n in (lon, lat)):
+    if type(lon) not in (int, float) or type(lat) not in (int, float):
         raise ValueError("a position must be two numbers")
     if not (-360 <= lon <= 360 and -90 <= lat <= 90):
         raise ValueError(f"[{lon}, {lat}] is not on Earth: GeoJSON has the longitude first")

@@ -16,6 +16,10 @@ class Link(ABC):
     def send(self, order: Order, on_answer: Callable[[Answer], None]) -> None:
         """Orders go in the order of the calls. Each gets exactly one answer, also when the link is lost."""
 
+    @property
+    @abstractmethod
+    def is_lost(self) -> bool: ...
+
     @abstractmethod
     async def wait_lost(self) -> str:
         """Returns the reason."""

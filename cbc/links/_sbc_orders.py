@@ -41,6 +41,10 @@ class _SbcOrders(Link):
         self._unanswered.add(key)
         self._link._submit(request, settle)
 
+    @property
+    def is_lost(self) -> bool:
+        return self._link._lost.is_set()
+
     async def wait_lost(self) -> str:
         return await self._link.wait_lost()
 

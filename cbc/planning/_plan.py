@@ -112,7 +112,7 @@ def plan_alert(alert: AlertRequest, table: CellTable | None, limits: SizeLimits,
             message_id=message_id,
             language=(content and (content.language or (text and text.language and language_code(text.language))))
             or None,
-            text=content.text if content else None,
+            text=text.text if text else content.text if content else None,
             dcs=int(content.dcs) if content else None,
             content=content.octets if content else None,
             warning_type=_primary(alert.message_id, etws),

@@ -202,7 +202,8 @@ class _Remote:
         self._core.record(self._actor, f"peer.{kind}", job.alert_id, **detail)
         self._core.metrics.requests.labels(self._peer.name, kind, answer.outcome.name.lower()).inc()
         self._peers.dispatcher.answered(order, answer, self._core.now())
-        self._peers.pump()
+        if self._link and not self._link.is_lost:  # else the whole queue would be tried on it, and fail
+            self._peers.pump()
 
     def reported(self, report: Report) -> bool:
         self._core.stirred.set()

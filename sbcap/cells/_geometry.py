@@ -23,6 +23,9 @@ EARTH_RADIUS_M = 6_371_000.0
 _DEGREE_M = EARTH_RADIUS_M * math.pi / 180
 _ARC_POINTS, _POLAR_ARC_POINTS = 33, 721
 _BATCH = 20_000
+_GRID, _SLACK = 64, 1e-9
+_REACH = 1.01 / _DEGREE_M
+"""From a radius in metres to degrees, with room for the drawing."""
 
 Ring = Sequence[Sequence[float]]
 """Pairs of longitude and latitude, closed or not."""
@@ -59,16 +62,26 @@ class Region:
             self.crosses_antimeridian |= bool(_jumps(np.array(outer, float)[:, 0]).any())
             shape = _enclosed(outer)
             shapes.append(shape.difference(shapely.union_all([_enclosed(hole) for hole in holes])) if holes else shape)
-        self._pieces = [piece for piece in shapely.get_parts(shapely.union_all(shapes)) if not piece.is_empty]
+        self._pieces = [
+            piece
+            for piece in shapely.get_parts(shapes[0] if len(shapes) == 1 else shapely.union_all(shapes))
+            if not piece.is_empty
+        ]
 
     def cells_meeting(self, table: CellTable) -> Rows:
         """A row may come more than once."""
         found = [np.empty(0, np.intp)]
         for piece in self._pieces:
-            _, south, _, north = piece.bounds
-            reach = 1.01 * table.largest_radius / _DEGREE_M
+            west, south, east, north = piece.bounds
+            reach = table.largest_radius * _REACH
             rows = table.rows_between(south - reach, north + reach)
-            found += _meeting(table, rows, piece, _half_widths(table, rows))
+            widest = _half_widths(np.array([reach]), np.array([max(abs(south), abs(north)) + reach]))[0]
+            shapely.prepare(piece)
+            for turn in 0, -360, 360:  # a cell may reach across the antimeridian
+                if west - widest <= 180 + turn and east + widest >= turn - 180:
+                    longitudes = table.longitudes[rows] + turn
+                    close = rows[(longitudes >= west - widest) & (longitudes <= east + widest)]
+                    found += _meeting(table, close, piece, turn)
         return np.concatenate(found)
 
 
@@ -91,7 +104,8 @@ def _enclosed(ring: Ring) -> BaseGeometry:
     if turns[-1]:
         pole = math.copysign(90, points[:, 1].mean())
         points = np.vstack([points, (points[-1, 0], pole), (points[0, 0], pole)])
-    shape = shapely.make_valid(shapely.Polygon(points), method="structure")
+    shape: BaseGeometry = shapely.Polygon(points)
+    shape = shape if shape.is_valid else shapely.make_valid(shape, method="structure")
     first, last = (math.floor((x + 180) / 360) for x in (points[:, 0].min(), points[:, 0].max()))
     if first == last == 0:
         return shape
@@ -99,27 +113,38 @@ def _enclosed(ring: Ring) -> BaseGeometry:
     return shapely.union_all([translate(shape, -360 * turn) & world for turn in range(first, last + 1)])
 
 
-def _half_widths(table: CellTable, rows: Rows) -> Floats:
-    """How many degrees of longitude each cell may reach; never less than it reaches in latitude."""
-    reach = table.radii[rows] * (1.01 / _DEGREE_M)
-    narrowing = np.cos(np.radians(np.minimum(abs(table.latitudes[rows]) + reach, 90)))
+def _half_widths(reach: Floats, latitudes: Floats) -> Floats:
+    """How many degrees of longitude a reach, in degrees of latitude, may span there."""
+    narrowing = np.cos(np.radians(np.minimum(abs(latitudes) + reach, 90)))
     widths: Floats = np.minimum(reach / np.maximum(narrowing, 1e-9), 180)
     return widths
 
 
-def _meeting(table: CellTable, rows: Rows, piece: BaseGeometry, widths: Floats) -> list[Rows]:
-    west, _, east, _ = piece.bounds
-    longitudes, found = table.longitudes[rows], []
-    shapely.prepare(piece)
-    for turn in 0, -360, 360:
-        close = np.flatnonzero((longitudes + turn + widths >= west) & (longitudes + turn - widths <= east))
-        x, y = longitudes[close] + turn, table.latitudes[rows[close]]
-        inside = shapely.intersects_xy(piece, x, y)
-        outside = np.flatnonzero(~inside & (widths[close] > 0))
-        edge = rows[close[outside[_within_reach(piece, x[outside], y[outside], widths[close[outside]])]]]
-        found.append(rows[close[inside]])
-        found += [_drawn(table, edge[at : at + _BATCH], piece, turn) for at in range(0, len(edge), _BATCH)]
-    return found
+def _meeting(table: CellTable, rows: Rows, piece: BaseGeometry, turn: int) -> list[Rows]:
+    x, y = table.longitudes[rows] + turn, table.latitudes[rows]
+    inside = _sites_in(piece, x, y)
+    outside = np.flatnonzero(~inside & (table.radii[rows] > 0))
+    widths = _half_widths(table.radii[rows[outside]].astype(float) * _REACH, y[outside])
+    edge = rows[outside[_within_reach(piece, x[outside], y[outside], widths)]]
+    return [rows[inside], *(_drawn(table, edge[at : at + _BATCH], piece, turn) for at in range(0, len(edge), _BATCH))]
+
+
+def _sites_in(shape: BaseGeometry, x: Floats, y: Floats) -> NDArray[np.bool_]:
+    """Where there are many, all those in a square of a grid that no edge crosses are decided together."""
+    if len(x) < _GRID**2 * 8:
+        return np.asarray(shapely.intersects_xy(shape, x, y))
+    (column, across), (row, down) = _grid_lines(x), _grid_lines(y)
+    squares = shapely.box(across[:-1, None] - _SLACK, down[:-1] - _SLACK, across[1:, None] + _SLACK, down[1:] + _SLACK)
+    inside = shapely.covers(shape, squares)[column, row]
+    mixed = np.flatnonzero(shapely.intersects(shape, squares)[column, row] & ~inside)
+    inside[mixed] = shapely.intersects_xy(shape, x[mixed], y[mixed])
+    return np.asarray(inside)
+
+
+def _grid_lines(values: Floats) -> tuple[Rows, Floats]:
+    """Each value's square along one axis, and the lines between the squares."""
+    low, step = values.min(), (np.ptp(values) + _SLACK) / _GRID
+    return ((values - low) / step).astype(np.intp), low + step * np.arange(_GRID + 1)
 
 
 def _within_reach(piece: BaseGeometry, x: Floats, y: Floats, widths: Floats) -> NDArray[np.bool_]:
@@ -131,7 +156,7 @@ def _within_reach(piece: BaseGeometry, x: Floats, y: Floats, widths: Floats) -> 
             if len(alike := np.flatnonzero(sizes == size)) > 100:
                 swollen = piece.simplify(0.1 * 2.0**size).buffer(1.2 * 2.0**size, quad_segs=4)
                 shapely.prepare(swollen)
-                near[alike] = shapely.intersects_xy(swollen, x[alike], y[alike])
+                near[alike] = _sites_in(swollen, x[alike], y[alike])
     return near
 
 
@@ -157,10 +182,8 @@ def _outlines(table: CellTable, rows: Rows, points: int) -> Floats:
     bearing = np.radians(table.azimuths[rows, None] + beam * sweep)
     angle = extent * table.radii[rows, None] / EARTH_RADIUS_M / np.cos(np.radians(beam) / (points - 1) / 2)
     site = np.radians(table.latitudes[rows, None])
-    sine = np.sin(site) * np.cos(angle) + np.cos(site) * np.sin(angle) * np.cos(bearing)
-    east = np.arctan2(
-        np.sin(bearing) * np.sin(angle), np.cos(site) * np.cos(angle) - np.sin(site) * np.sin(angle) * np.cos(bearing)
-    )
-    return np.stack(
-        [table.longitudes[rows, None] + np.degrees(east), np.degrees(np.arcsin(np.clip(sine, -1, 1)))], axis=-1
-    )
+    up, out = np.cos(angle), np.sin(angle)
+    north = out * np.cos(bearing)
+    latitudes = np.arcsin(np.clip(np.sin(site) * up + np.cos(site) * north, -1, 1))
+    east = np.arctan2(out * np.sin(bearing), np.cos(site) * up - np.sin(site) * north)
+    return np.stack([table.longitudes[rows, None] + np.degrees(east), np.degrees(latitudes)], axis=-1)

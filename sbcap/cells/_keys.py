@@ -87,7 +87,9 @@ def distinct(values: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def starts_of_runs(values: NDArray[np.int64]) -> NDArray[np.bool_]:
-    return np.asarray(np.diff(values, prepend=-2) != 0)
+    starts = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=starts[1:])
+    return starts
 
 
 def spans(starts: Rows, ends: Rows) -> Rows:

@@ -30,7 +30,7 @@ def test_tshark_finds_the_whole_tornado_in_real_sctp_packets(tmp_path):
         assert words in " ".join(output.split())
     capture = tmp_path / "new/demo.pcap"
     assert_clean(capture)
-    # In each language: two writes and a reload, and two stops. Each goes to the 30 eNBs of three areas, the reload to one.
+    # In each language: two writes and a reload, and two stops. All but the reload go to 30 eNBs.
     assert count_messages(capture, "sbc-ap") == {
         (0, 0): 6,
         (0, 1): 6,

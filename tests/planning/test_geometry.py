@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sbcap.cells import Region, cells_meeting_circle
+from sbcap.cells import Region, _geometry, cells_meeting_circle, generate_cells
 from tests.planning.tables import table_of
 
 EARTH = 6_371_000
@@ -104,3 +104,14 @@ def test_odd_rings(ring, cells):
         "plmn,tac,cell,lat,lon\n001-01,1,0,1,0.2\n001-01,1,1,1,1.8\n001-01,1,2,1.9,1\n001-01,1,3,1,-179.5\n001-01,1,4,,\n"
     )
     assert sorted(set(Region([[ring]]).cells_meeting(table).tolist())) == cells
+
+
+def test_the_grid_for_many_sites_changes_no_answer(monkeypatch):
+    table = generate_cells(20_000)
+    angles = np.linspace(0, 2 * np.pi, 50)
+    radii = 1.1 + 0.4 * np.cos(7 * angles)
+    region = Region([[np.column_stack([-97.5 + radii * np.cos(angles), 35.35 + radii * np.sin(angles)]).tolist()]])
+    with_grid = set(region.cells_meeting(table).tolist())
+    monkeypatch.setattr(_geometry, "_GRID", 1000)
+    assert with_grid == set(region.cells_meeting(table).tolist())
+    assert 20_000 < len(with_grid) < 40_000

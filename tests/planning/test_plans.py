@@ -46,9 +46,19 @@ def test_the_requests_name_exactly_the_cells_within_the_limit(tacs, count, limit
         assert {part.pool} == {"pool-1" if tac(cell) <= 10 else "pool-2" for cell in cells}
         assert (made.target.keys[made.target.part_of == index] % 2**28).tolist() == sorted(cells)
         request = sbcap.WriteReplaceWarningRequest(
-            message_id=1, serial=1, tais=part.route, warning_area=part.area, repetition_period=1, extended_repetition_period=131071,
-            number_of_broadcasts=1, warning_type=b"ab", dcs=1, content=made.drafts[0].content, concurrent=True, send_indication=True,
-        )  # fmt: skip
+            message_id=1,
+            serial=1,
+            tais=part.route,
+            warning_area=part.area,
+            repetition_period=1,
+            extended_repetition_period=131071,
+            number_of_broadcasts=1,
+            warning_type=b"ab",
+            dcs=1,
+            content=made.drafts[0].content,
+            concurrent=True,
+            send_indication=True,
+        )
         assert len(sbcap.encode(request)) <= limit * int(part.pool[-1])
         named += cells
         requests_of_enb.update({cell // 256 for cell in cells})
@@ -65,7 +75,8 @@ def test_an_enb_with_more_cells_than_fit_is_split():
 
 def test_geocodes_emergency_areas_and_what_the_list_lacks():
     table = table_of(
-        "radio,plmn,tac,cell,geocodes,emergency_areas\n,001-01,1,1,040027 OKC,\n,001-01,1,2,,7\n,001-01,1,3,,\nNR,001-01,1,4,okc,\n"
+        "radio,plmn,tac,cell,geocodes,emergency_areas\n"
+        ",001-01,1,1,040027 OKC,\n,001-01,1,2,,7\n,001-01,1,3,,\nNR,001-01,1,4,okc,\n"
     )
     made = plan(
         {"geocodes": ["Okc", "40027"], "emergency_areas": [7, 8], "tais": ["001-01-9"], "cells": ["001-01-99"]}, table
@@ -96,7 +107,7 @@ def test_serial_numbers_run_out_and_come_back_after_a_day(message_id, supply):
         serials.release((message_id, used[-1]), second)
     assert len(set(used)) == supply
     assert {SerialNumber(serial).update for serial in used[: supply // 16]} == {0}
-    with pytest.raises(RefusedError, match="no serial number left.* free at 1970-01-02T00:00:00Z"):
+    with pytest.raises(RefusedError, match=r"no serial number left.* free at 1970-01-02T00:00:00Z"):
         take(serials, made, DAY - 1)
     assert take(serials, made, DAY) == used[:1]
 

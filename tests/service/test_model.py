@@ -121,7 +121,7 @@ class World:
     async def check(self, listed):
         await self.mend_links()
         await trio.sleep(400)
-        while any(-2 < model["ends"] - now() < PERIOD + 2 for model in self.alerts.values()):
+        while any(-2 < model["ends"] - now() < PERIOD + 2 for model in self.alerts.values()):  # noqa: ASYNC110
             await trio.sleep(1)  # its last broadcast may be over
         active = {key: model for key, model in self.alerts.items() if model["starts"] <= now() < model["ends"]}
         stored = {one["id"]: one for one in (await self.lab.call("GET", "/alerts?state=active&limit=1000"))["alerts"]}
