@@ -76,6 +76,7 @@ async def time_alert(
 ) -> tuple[list[float], Any]:
     body = json.dumps({"message_id": 4380, "texts": TEXT, "area": area})
     plan, times = (await api.post("/plan", content=body)).json(), []
+    began = 0.0
 
     async def note_start(event: str, _: object) -> None:
         nonlocal began

@@ -35,7 +35,6 @@ def run(
         config = load_config(path, overrides)
     log_to_stderr(logging.INFO)
     logging.getLogger("alembic").setLevel(logging.WARNING)
-    logging.getLogger("anyio.streams.tls").addFilter(_in_one_line)
     allow_many_sockets()
 
     async def main(writer: PcapWriter | None) -> None:
@@ -69,10 +68,3 @@ def run(
     except (StoreError, RefusedError) as error:
         raise CommandError(str(error)) from None
     return DONE
-
-
-def _in_one_line(record: logging.LogRecord) -> bool:
-    """A client that fails the TLS handshake is no fault of ours, and needs no traceback."""
-    if record.exc_info:
-        record.msg, record.args, record.exc_info = "a TLS handshake failed: %r", (record.exc_info[1],), None
-    return True

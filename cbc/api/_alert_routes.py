@@ -64,7 +64,9 @@ async def stop_all(request: Request, caller: Who, idempotency_key: _Key = None) 
 async def plan_alert(request: Request, caller: Who) -> Response:
     """A dry run: nothing is stored or sent."""
     caller.require(Role.SENDER)
-    return Json((await service_of(request).alerts.plan(await read_model(request, AlertRequest))).to_json())
+    return Json(
+        (await service_of(request).alerts.plan(await read_model(request, AlertRequest), dry_run=True)).to_json()
+    )
 
 
 @router.get("/alerts", **documented(schemas.AlertPage))

@@ -4,7 +4,7 @@ from ._dispatcher import Dispatcher
 from ._ledger import CellState, Ledger, Snapshot
 from ._model import Answer, Job, Order, Outcome, Peer, Phase, Pool
 from ._reports import Report, Restart
-from ._tally import STATUSES, combine, count_statuses, status_of
+from ._tally import STATUSES, combine, count_statuses, status_of, with_remains
 
 __all__ = [
     "STATUSES",
@@ -24,4 +24,5 @@ __all__ = [
     "combine",
     "count_statuses",
     "status_of",
+    "with_remains",
 ]

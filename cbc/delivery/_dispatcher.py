@@ -32,7 +32,6 @@ import numpy as np
 from sbcap.cells._keys import NO_KEYS, Keys, distinct, find, keys_of_cells, keys_of_tais
 from sbcap.identities import CellList
 
-from ..planning._plan import MAX_COUNT
 from . import _policy as policy
 from ._ledger import CellState, Snapshot
 from ._model import Answer, Course, Job, Lane, Order, Outcome, Peer, Phase, Pool, Reload
@@ -82,18 +81,16 @@ class Dispatcher:
             job, course = order.job, order.lane.course
             if not order.stop:
                 course.touched.add(order.lane.peer)
-                if order.broadcasts == MAX_COUNT and job.draft.content:  # it will run out before the alert does
-                    self._at(now + MAX_COUNT * job.draft.period + _RUN_OUT_SECONDS, job, self._write_again)
             if isinstance(order.item, int):
                 (job.ledger.stop_sent if order.stop else job.ledger.write_sent)(order.item)
             self.changed[job] = None
             yield order
 
     def snapshot(self, job: Job) -> Snapshot:
-        """Where a later ETWS warning is on air, an earlier one is not."""
+        """Where an ETWS warning that outranks it is on air, it is not."""
         snapshot = job.ledger.snapshot()
         for later in self._meeting(job) if job.draft.replaces_others and job.phase is Phase.WRITING else ():
-            if later.draft.replaces_others and later.rank > job.rank:
+            if later.outranks(job):
                 keys, states, _ = later.ledger.snapshot()
                 snapshot.states[find(keys[states == CellState.SCHEDULED], snapshot.keys)[1]] = CellState.REPLACED
         return snapshot
@@ -127,6 +124,7 @@ class Dispatcher:
             return
         job.phase, job.rank = Phase.STOPPING, next(self._serial)
         job.ledger.withdrawn()
+        self._at(job.silent_by, job, self._lapse)
         self.changed[job] = None
         for course in list(job.courses.values()):
             for lane in list(course.lanes.values()):
@@ -146,10 +144,22 @@ class Dispatcher:
         self.changed[job] = None
         if self.failed_cells:
             job.ledger.out_of_service(np.fromiter(self.failed_cells, np.int64))
+        self._renew_later(job, now - _RUN_OUT_SECONDS)
         for earlier in self._by_pair[job.pair][:-1]:
             self._check_all(earlier, now, due_only=False)
         for course in job.courses.values():
             self._begin(course, now)
+
+    def _renew_later(self, job: Job, after: float) -> None:
+        self._at(job.draft.runs_out(after) + _RUN_OUT_SECONDS, job, self._renew)
+
+    def _renew(self, job: Job, now: float) -> None:
+        self._write_again(job, now)
+        self._renew_later(job, now)
+
+    def _lapse(self, job: Job, now: float) -> None:
+        job.ledger.lapsed()
+        self.changed[job] = None
 
     def _write_again(self, job: Job, now: float) -> None:
         for course in job.courses.values() if job.phase is Phase.WRITING else ():
@@ -320,12 +330,12 @@ class Dispatcher:
     def _restore_displaced(self, lane: Lane, now: float) -> None:
         """An ETWS write replaces all else in its cells (TS 36.413 8.12.1.2), so the rest is written after it.
 
-        Only an earlier ETWS warning gives way, until the later one is stopped.
+        Only an ETWS warning that it outranks gives way, until it is stopped.
         """
         job, peer = lane.course.job, lane.peer
         restarts = {item.restart if isinstance(item, Reload) else None for item in lane.done}
         for other in sorted(self._meeting(job), key=lambda other: other.rank):
-            gives_way = job.phase is Phase.WRITING and other.draft.replaces_others and other.rank < job.rank
+            gives_way = job.phase is Phase.WRITING and job.outranks(other)
             if not gives_way and peer.up_since is not None and (course := other.courses.get(peer.pool)):
                 if None in restarts:
                     self._begin(course, now, through=peer)
@@ -391,8 +401,11 @@ class Dispatcher:
         self._finish_if_done(job)
 
     def _finish_if_done(self, job: Job) -> None:
-        if not job.courses and job.phase is Phase.STOPPING:
+        if job.recovered and job.target.parts and not self.pools:
+            _log.warning("%s may be on air, and no MME is configured to stop it", job)
+        elif not job.courses and job.phase is Phase.STOPPING:
             job.phase = Phase.DONE
+            job.ledger.lapsed()
             del self.jobs[job.id]
             self._by_pair[job.pair].remove(job)
             if not self._by_pair[job.pair]:

@@ -8,6 +8,7 @@
     any          an indication names it                             scheduled, or cancelled
     scheduled    a link returns, its eNB restarts, or ETWS passes   sent
     any          its eNB reports a failure                          out of service
+    scheduled    its count has run out, or the stop is given up      lapsed
     on air?      a stop is sent                                     stop sent
     stop sent    its eNB has nothing to stop                        cancelled
 
@@ -44,6 +45,7 @@ class CellState(IntEnum):
     NOT_BROADCAST = 7
     OUT_OF_SERVICE = 8
     REPLACED = 9
+    LAPSED = 10
 
 
 S = CellState
@@ -119,10 +121,14 @@ class Ledger:
         self._apply()
         self._states[self._states == S.WAITING] = S.CANCELLED
 
+    def lapsed(self) -> None:
+        self._apply()
+        self._states[self._states == S.SCHEDULED] = S.LAPSED
+
     def stop_sent(self, part: int) -> None:
         rows = self._rows(part)
         self._stop_sent[rows] = True
-        self._move(rows, (S.SENT, S.SCHEDULED), S.STOP_SENT)
+        self._move(rows, (S.SENT, S.SCHEDULED, S.LAPSED), S.STOP_SENT)
 
     def is_unconfirmed(self, part: int, pool: int) -> bool:
         """Whether a write through this pool might still confirm a cell."""

@@ -49,6 +49,11 @@ class Job:
         """When cells stop by themselves. A primary notification has no count."""
         return math.inf if self.draft.warning_type else self.draft.ends
 
+    def outranks(self, other: "Job") -> bool:
+        """Of two ETWS warnings a cell carries one: a real one before a test, and otherwise the later."""
+        both = self.draft.replaces_others and other.draft.replaces_others
+        return both and (not self.draft.is_test, self.rank) > (not other.draft.is_test, other.rank)
+
     def __str__(self) -> str:
         return f"{'Stop-All' if self.stop_all else 'warning'} {self.pair[0]}/0x{self.serial:04x}"
 

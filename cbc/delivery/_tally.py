@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sbcap.cells._keys import NO_KEYS, distinct
+from sbcap.cells._keys import NO_KEYS, distinct, find
 
 from ._ledger import CellState, Snapshot
 
@@ -18,6 +18,7 @@ _NOT_FAILED = {
     CellState.WAITING: 2,
     CellState.SENT: 2,
     CellState.STOP_SENT: 2,
+    CellState.LAPSED: 2,
 }
 _STATUS = np.array([_NOT_FAILED.get(state, 3) for state in CellState], np.uint8)
 
@@ -41,6 +42,20 @@ def combine(snapshots: Sequence[Snapshot]) -> Snapshot:
         rows = slice(None) if same else np.searchsorted(keys, snapshot.keys)
         own[rows], counts[rows] = snapshot.states, snapshot.broadcasts
         states, broadcasts = np.where(_STATUS[own] > _STATUS[states], own, states), np.minimum(broadcasts, counts)
+    return Snapshot(keys, states, broadcasts)
+
+
+def with_remains(snapshot: Snapshot, earlier: Snapshot) -> Snapshot:
+    """A cell is not silent while an earlier revision may be on air there, even outside the later area."""
+    heard = np.isin(earlier.states, (CellState.SENT, CellState.SCHEDULED))
+    doubtful = heard | np.isin(earlier.states, (CellState.STOP_SENT, CellState.LAPSED))
+    keys = distinct(np.concatenate([snapshot.keys, earlier.keys[heard]]))
+    states, broadcasts = np.full(len(keys), CellState.CANCELLED, np.uint8), np.zeros(len(keys), np.uint16)
+    own = np.searchsorted(keys, snapshot.keys)
+    states[own], broadcasts[own] = snapshot.states, snapshot.broadcasts
+    rows, there = find(keys, earlier.keys[doubtful])
+    rows, remains = rows[there], earlier.states[doubtful][there]
+    states[rows] = np.where(states[rows] == CellState.CANCELLED, remains, states[rows])
     return Snapshot(keys, states, broadcasts)
 
 

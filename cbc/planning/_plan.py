@@ -18,7 +18,8 @@ _ONCE_SECONDS = 60
 """How long an alert that is broadcast once stays active, for late links and restarted cells."""
 _OVERHEAD_OCTETS = 110
 """Of a request apart from its content and the items of its lists."""
-_NATIONAL_IDS = 4370, 4383
+_LAST_TIME = 253_370_764_800
+NATIONAL_IDS = 4370, 4383
 _FIRST_ETWS_ID = 4352
 
 
@@ -39,7 +40,7 @@ class Draft:
     @property
     def urgent(self) -> bool:
         """Whether it overtakes queued work (TS 22.268 4.2, 5.4)."""
-        return self.warning_type is not None or self.message_id in _NATIONAL_IDS
+        return self.warning_type is not None or self.message_id in NATIONAL_IDS
 
     @property
     def replaces_others(self) -> bool:
@@ -49,9 +50,23 @@ class Draft:
         """So many that the last falls before the end, and cells stop by themselves. 0 means until stopped."""
         if not self.period:
             return 1
-        if self.ends == math.inf:
-            return MAX_COUNT if self.replaces_others else 0
-        return max(1, min(math.ceil((self.ends - now) / self.period), MAX_COUNT))
+        until = min(self.ends, self.runs_out(now))
+        return 0 if until == math.inf else max(1, min(math.ceil((until - now) / self.period), MAX_COUNT))
+
+    def runs_out(self, now: float) -> float:
+        """When it must next be written afresh, as a count has only 16 bits.
+
+        These times are fixed, so that all cells run out together whenever they were written.
+        """
+        if not self.period or (self.ends == math.inf and not self.replaces_others):
+            return math.inf
+        span = MAX_COUNT * self.period
+        boundary = self.starts + span * (max(now - self.starts, 0) // span + 1)
+        return boundary if boundary < self.ends else math.inf
+
+    @property
+    def is_test(self) -> bool:
+        return message_class(self.message_id).test
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +121,8 @@ def plan_alert(alert: AlertRequest, table: CellTable | None, limits: SizeLimits,
     ends = alert.expires or math.inf
     if alert.broadcasts or not alert.repeat_seconds:
         ends = min(ends, starts + ((alert.broadcasts or 1) * alert.repeat_seconds or _ONCE_SECONDS))
+    if _LAST_TIME < ends < math.inf:
+        raise ValueError("broadcasts: they would last beyond the year 9999")
     etws = alert.etws or Etws() if message_class(alert.message_id).etws else None
     drafts = tuple(
         Draft(

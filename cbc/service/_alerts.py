@@ -13,12 +13,14 @@ from typing import Any
 
 import trio
 
+from sbcap.cbs import message_class
 from sbcap.cells import CellTable
 
 from .._errors import RefusedError, conflict, invalid, not_found
 from ..delivery import Ledger, Phase, count_statuses
 from ..intake import AlertRequest, StopAllRequest
 from ..planning import Plan, plan_alert, plan_stop_all
+from ..planning._plan import NATIONAL_IDS
 from ..store import AlertRecord, AuditEntry, MessageRecord, StoreError
 from ._access import Caller, Role
 from ._core import Core
@@ -55,11 +57,16 @@ class Alerts:
         self.ceased = False
         self._core, self._peers, self._live, self._table = core, peers, live, table
         self._committing, self._ordinary = trio.StrictFIFOLock(), trio.StrictFIFOLock()
-        self._planning = trio.CapacityLimiter(2)
+        self._planning, self._dry_runs = trio.CapacityLimiter(2), trio.CapacityLimiter(1)
 
-    async def plan(self, request: AlertRequest | StopAllRequest) -> Plan:
+    async def plan(self, request: AlertRequest | StopAllRequest, *, dry_run: bool = False) -> Plan:
         arguments = self._table(), self._peers.limits, self._core.now()
-        limiter = self._planning if request.area.geometry else None  # shapes can be slow, and take memory
+        urgent = (
+            isinstance(request, StopAllRequest)
+            or request.message_id in NATIONAL_IDS
+            or message_class(request.message_id).etws
+        )
+        limiter = self._dry_runs if dry_run else self._planning if request.area.geometry and not urgent else None
         try:
             if isinstance(request, StopAllRequest):
                 plan = await self._core.compute(plan_stop_all, request.area, *arguments, limiter=limiter)
@@ -157,6 +164,11 @@ class Alerts:
             raise RefusedError(
                 HTTPStatus.TOO_MANY_REQUESTS, "too-many", f"{MAX_LIVE_ALERTS:,} alerts are being delivered already"
             )
+        if displaced := self._displaced_by(plan, submission.updates):
+            caller.require_ids(other.message_id for other in displaced)
+            plan = replace(
+                plan, notes=(*plan.notes, f"where they meet, it replaces {', '.join(o.id for o in displaced[:10])}")
+            )
         now, silenced = self._core.now(), self._silenced_by(plan) if stop_all else []
         record = _new_record(submission, plan, self._serials(submission, plan, old), old, now)
         action = "stop-all" if stop_all else "update" if old else "create"
@@ -194,6 +206,18 @@ class Alerts:
         if any(job.draft.message_id == message_id and job.phase is not Phase.STOPPING for job in jobs):
             raise conflict(f"message identifier {message_id} is in use")
         return [submission.ecbe_serial]
+
+    def _displaced_by(self, plan: Plan, own_id: str | None) -> list[AlertRecord]:
+        """The ETWS alerts that an ETWS alert will take off the air."""
+        new = plan.drafts[0]
+        return [
+            live.record
+            for live in (self.running("active") if new.replaces_others else ())
+            if (job := live.jobs[-1]).draft.replaces_others
+            and (job.draft.is_test or not new.is_test)
+            and live.record.id != own_id
+            and job.target.may_meet(plan.target)
+        ]
 
     def _silenced_by(self, stop_all: Plan) -> list[AlertRecord]:
         """Left active, they would be put back on air; and to cancel one that reaches further would silence too much."""

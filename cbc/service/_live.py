@@ -1,11 +1,12 @@
 """The alerts that are being delivered, and keeping the store up to date with them."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import trio
 
-from ..delivery import Job, Phase, Snapshot, combine, count_statuses
+from ..delivery import Job, Phase, Snapshot, combine, count_statuses, with_remains
 from ..planning import Serials, Target
 from ..planning._serials import HOLD_SECONDS
 from ..store import AlertRecord, AuditEntry, MessageRecord, Progress, StoreError
@@ -41,6 +42,8 @@ class LiveAlerts:
         """Why the store is behind, if it is."""
         self._core, self._peers, self._dispatcher = core, peers, peers.dispatcher
         self._progress = Progress()
+        self._finished: list[Live] = []
+        """To be forgotten once they are stored."""
         self._storing = trio.Lock()
 
     async def recover(self) -> None:
@@ -48,7 +51,8 @@ class LiveAlerts:
         for message_id, serial, settled_at in await self._core.ask(store.settled_since, now - HOLD_SECONDS):
             self.serials.release((message_id, serial), settled_at)
         records, messages = await self._core.ask(store.unsettled)
-        self.by_id = {record.id: Live(record, state=record.state(now)) for record in records}
+        audited = await self._core.ask(store.last_audited)  # so that what has started or expired since is audited too
+        self.by_id = {record.id: Live(record, state=record.state(audited.get(record.id, now))) for record in records}
         for message, target, snapshot in sorted(messages, key=lambda item: (item[0].draft.starts, item[0].id)):
             began = message.draft.starts <= min(now, message.withdrawn_at or now)
             job = self._job(message, target, recovered=began)
@@ -60,6 +64,7 @@ class LiveAlerts:
 
     def put(self, record: AlertRecord, target: Target) -> None:
         """A revision that is committed. What it replaces is stopped first."""
+        self.by_id.setdefault(record.id, Live(record))
         self.withdraw(record)
         for message in record.messages:
             job = self._job(message, target, recovered=False)
@@ -69,17 +74,25 @@ class LiveAlerts:
         self._peers.pump()
 
     def withdraw(self, record: AlertRecord) -> None:
-        live = self.by_id.setdefault(record.id, Live(record))
+        if not (live := self.by_id.get(record.id)):  # it had expired, and the clock was then set back
+            return
         live.record = record
         for job in live.jobs:
             self._dispatcher.withdraw(job, self._core.now())
         self._publish(live, always=True)
         self._peers.pump()
 
-    def snapshots(self, live: Live) -> list[Snapshot] | None:
-        """One for each message; None if some finished before the CBC last started."""
-        jobs = live.current
-        return [self._dispatcher.snapshot(job) for job in jobs] if len(jobs) == len(live.record.messages) else None
+    def snapshots(self, live: Live) -> list[Snapshot]:
+        """One for each message."""
+        current = live.current
+        snapshots = [self._dispatcher.snapshot(job) for job in current]
+        for earlier in live.jobs if self._has_ended(live) else ():
+            if earlier not in current:
+                snapshots = [with_remains(snapshot, earlier.ledger.snapshot()) for snapshot in snapshots]
+        return snapshots
+
+    def _has_ended(self, live: Live) -> bool:
+        return live.record.state(self._core.now()) in ("cancelled", "expired")
 
     def _job(self, message: MessageRecord, target: Target, recovered: bool) -> Job:
         live = self.by_id[message.alert_id]
@@ -116,7 +129,8 @@ class LiveAlerts:
                 await self._store_progress()
 
     async def _store_progress(self) -> None:
-        core, done = self._core, self._gather()
+        core = self._core
+        self._finished += self._gather()
         progress, self._progress = self._progress, Progress()
         if core.dropped_entries:
             progress.audit.append(
@@ -139,9 +153,8 @@ class LiveAlerts:
         self.problem = None
         del core.unwritten[:written]
         core.dropped_entries -= dropped
-        for live in done:
-            if all(job.phase is Phase.DONE and job not in self._dispatcher.finished for job in live.jobs):
-                self.by_id.pop(live.record.id, None)
+        while self._finished:
+            self.by_id.pop(self._finished.pop().record.id, None)
 
     def _gather(self) -> list[Live]:
         """Note what has changed. Returns the alerts of which nothing is left to deliver."""
@@ -149,17 +162,25 @@ class LiveAlerts:
         changed, dispatcher.changed = dispatcher.changed | dict.fromkeys(dispatcher.finished), {}
         while dispatcher.finished:
             self.serials.release(dispatcher.finished.popleft().pair, now)
-        for job in changed:
-            snapshot = dispatcher.snapshot(job)
-            self._progress.messages[job.id] = (
-                snapshot,
-                count_statuses(snapshot),
-                now if job.phase is Phase.DONE else None,
-            )
-        for alert_id in {job.alert_id for job in changed} & self.by_id.keys():
-            self._publish(live := self.by_id[alert_id])
-            if snapshots := self.snapshots(live):
-                self._progress.alerts[alert_id] = live.record.revision, (counts := count_statuses(combine(snapshots)))
-                self._core.publish("cells", {"id": alert_id, "cells": counts})
-            live.jobs = [job for job in live.jobs if job.phase is not Phase.DONE or job in live.current]
-        return [live for live in self.by_id.values() if all(job.phase is Phase.DONE for job in live.jobs)]
+        done = []
+        for alert_id in dict.fromkeys(job.alert_id for job in changed):
+            if live := self.by_id.get(alert_id):
+                self._publish(live)
+                done += [live] if self._note_progress(live, changed, now) else []
+        return done
+
+    def _note_progress(self, live: Live, changed: Collection[Job], now: float) -> bool:
+        """The latest messages settle together and last, so that a restart finds all that an alert's counts need."""
+        current, snapshots = live.current, self.snapshots(live)
+        finished = all(job.phase is Phase.DONE for job in live.jobs)
+        entries = [(job, snapshot, finished) for job, snapshot in zip(current, snapshots, strict=True)]
+        entries += [
+            (j, j.ledger.snapshot(), j.phase is Phase.DONE) for j in live.jobs if j in changed and j not in current
+        ]
+        for job, snapshot, settled in entries:
+            self._progress.messages[job.id] = snapshot, count_statuses(snapshot), now if settled else None
+        self._progress.alerts[live.record.id] = live.record.revision, (counts := count_statuses(combine(snapshots)))
+        self._core.publish("cells", {"id": live.record.id, "cells": counts})
+        if not self._has_ended(live):
+            live.jobs = [job for job in live.jobs if job.phase is not Phase.DONE or job in current]
+        return finished and self._has_ended(live)

@@ -38,13 +38,13 @@ class Service:
         self._add_gauges()
 
     async def authenticate(self, secret: str, certificate: str | None = None) -> Caller:
-        """The store is asked each time, so a revocation holds at once."""
+        """The store is asked each time, and first: a stored token keeps its role and can be revoked, whatever else."""
         digest = digest_of(secret)
-        if self._admin_digest and hmac.compare_digest(digest, self._admin_digest):
+        stored = await self.core.ask(self.core.store.tokens, digest)
+        if stored and stored[0].revoked_at is None:
+            return Caller(stored[0].name, Role[stored[0].role.upper()], stored[0].message_ids, certificate)
+        if not stored and self._admin_digest and hmac.compare_digest(digest, self._admin_digest):
             return Caller("SBCAP_TOKEN", Role.ADMIN, None, certificate)
-        for token in await self.core.ask(self.core.store.tokens, digest):
-            if token.revoked_at is None:
-                return Caller(token.name, Role[token.role.upper()], token.message_ids, certificate)
         raise RefusedError(HTTPStatus.UNAUTHORIZED, "unauthorized", "the token is unknown or revoked")
 
     async def has_tokens(self) -> bool:

@@ -23,7 +23,8 @@ class Views:
         live = self._live.by_id.get(record.id)
         record = live.record if live else record
         counts, each = record.counts, [message.counts for message in record.messages]
-        if live and (snapshots := self._live.snapshots(live)):
+        if live:
+            snapshots = self._live.snapshots(live)
             each = [count_statuses(snapshot) for snapshot in snapshots]
             counts = each[0] if len(each) == 1 else count_statuses(combine(snapshots))
         stopping = (job for job in live.jobs if job.phase is Phase.STOPPING) if live else ()
@@ -44,7 +45,7 @@ class Views:
                 for m, cells in zip(record.messages, each, strict=True)
             ],
             "cells": counts,
-            "stop_pending": any(course.unstopped for job in stopping for course in job.courses.values()),
+            "stop_pending": any(not job.courses or any(c.unstopped for c in job.courses.values()) for job in stopping),
             "notes": record.notes,
         }
 

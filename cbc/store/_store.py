@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, Row, func, insert, or_, select, update
 
 from ..delivery import Snapshot
 from ..planning import Draft, Target
@@ -128,6 +128,14 @@ class Store:
             targets = {key: _target(db, *key) for key in {(record.alert_id, record.revision) for record in records}}
             owners = _alerts(db, alerts.c.id.in_(select(messages.c.alert_id).where(waiting)))
             return owners[::-1], [(r, targets[r.alert_id, r.revision], _snapshot(db, r.id)) for r in records]
+
+    def last_audited(self) -> dict[str, float]:
+        """For each alert that is not settled, when a change of its state was last audited."""
+        waiting = select(messages.c.alert_id).where(messages.c.settled_at.is_(None))
+        changes = audit.c.alert_id.in_(waiting) & audit.c.action.startswith("alert.")
+        with self._db.reading() as db:
+            rows = db.execute(select(audit.c.alert_id, func.max(audit.c.at)).where(changes).group_by(audit.c.alert_id))
+            return {row[0]: row[1] for row in rows}
 
     def settled_since(self, since: float) -> list[tuple[int, int, float]]:
         """Message identifier, serial number and time, oldest first."""

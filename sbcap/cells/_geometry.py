@@ -8,7 +8,7 @@ than too small: by at most 0.5% of their radius.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -23,6 +23,7 @@ EARTH_RADIUS_M = 6_371_000.0
 _DEGREE_M = EARTH_RADIUS_M * math.pi / 180
 _ARC_POINTS, _POLAR_ARC_POINTS = 33, 721
 _BATCH = 20_000
+MAX_CROSSINGS, _MAX_NEIGHBOURS = 10_000, 500_000
 _GRID, _SLACK = 64, 1e-9
 _REACH = 1.01 / _DEGREE_M
 """From a radius in metres to degrees, with room for the drawing."""
@@ -55,7 +56,9 @@ def cells_meeting_circle(table: CellTable, latitude: float, longitude: float, ra
 class Region:
     """The union of polygons, each an outer ring and its holes. A ring that crosses itself loses none of its area."""
 
-    def __init__(self, polygons: Iterable[Sequence[Ring]]) -> None:
+    def __init__(self, polygons: Sequence[Sequence[Ring]]) -> None:
+        """Raises `ValueError` for edges so tangled that untangling them would take minutes."""
+        _check_tangles([ring for polygon in polygons for ring in polygon])
         shapes = []
         self.crosses_antimeridian = False
         for outer, *holes in polygons:
@@ -83,6 +86,23 @@ class Region:
                     close = rows[(longitudes >= west - widest) & (longitudes <= east + widest)]
                     found += _meeting(table, close, piece, turn)
         return np.concatenate(found)
+
+
+def _check_tangles(rings: list[Ring]) -> None:
+    if sum(map(len, rings)) ** 2 <= 2 * MAX_CROSSINGS:
+        return
+    corners = [np.array(ring, float)[:, :2] for ring in rings]
+    ends = np.concatenate([np.stack([ring, np.roll(ring, -1, 0)], axis=1) for ring in corners])
+    edges = np.asarray(shapely.linestrings(ends))
+    tree, crossings, neighbours = shapely.STRtree(edges), 0, 0
+    for at in range(0, len(edges), 16):  # a few at a time, to give up early; each pair is met twice
+        neighbours += tree.query(edges[at : at + 16]).shape[1]
+        crossings += tree.query(edges[at : at + 16], "crosses").shape[1] if neighbours <= _MAX_NEIGHBOURS else 0
+        if crossings > 2 * MAX_CROSSINGS or neighbours > _MAX_NEIGHBOURS:
+            raise ValueError(
+                f"area: geometry: its edges are too tangled: they may cross {MAX_CROSSINGS:,} times, "
+                f"and {_MAX_NEIGHBOURS // 2:,} pairs may lie across each other's bounds; are the points in order?"
+            )
 
 
 def _jumps(longitudes: Floats) -> Floats:

@@ -119,6 +119,30 @@ def test_a_new_users_first_session(tmp_path):
         assert "revoked" in cbc("list", status=1).stderr
 
 
+def test_a_malformed_request_ends_only_its_own_connection(tmp_path):
+    with (
+        running("cbc", "serve", *ANY_PORT, "--db", tmp_path / "cbc.db", environment=TOKEN) as server,
+        api_of(server) as api,
+    ):
+        upgrade = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "A"}
+        with suppress(httpx.TransportError):
+            api.get("/health", headers=upgrade)
+        eventually(lambda: "connection is dropped" in server.log())
+        assert (api.get("/alerts").status_code, "secret" in server.log()) == (200, False)
+
+
+def test_a_stored_token_in_the_servers_environment_keeps_its_role(tmp_path):
+    db = "--db", tmp_path / "cbc.db"
+    viewer = sbcap("cbc", "token", "create", "v", "--role", "viewer", *db).stdout.strip()
+    with (
+        running("cbc", "serve", *ANY_PORT, *db, environment={"SBCAP_TOKEN": viewer}) as server,
+        api_of(server, viewer) as api,
+    ):
+        assert api.get("/tokens").status_code == 403
+        sbcap("cbc", "token", "revoke", "v", *db)
+        assert api.get("/alerts").status_code == 401
+
+
 def test_tls_and_client_certificates(tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")

@@ -71,11 +71,12 @@ async def test_cells_fall_silent_by_the_expiry_with_the_cbc_gone(autojump_clock,
 async def test_a_count_that_runs_out_before_the_expiry_is_renewed(autojump_clock, tmp_path):
     async with running_lab(tmp_path) as lab:
         await lab.post(alert(repeat_seconds=1, expires=in_seconds(66_000)))
-        await trio.sleep(65_900)
-        assert ([request.number_of_broadcasts for _, request in lab.wires.sent], len(lab.on_air())) == (
-            [65535, 463],
-            30,
-        )
+        await trio.sleep(30_000)
+        await lab.crash()
+        await lab.start_cbc()
+        await trio.sleep(35_900)
+        assert [request.number_of_broadcasts for _, request in lab.wires.sent] == [65535, 35535, 463]
+        assert len(lab.on_air()) == 30
 
 
 async def test_languages_go_on_their_identifiers(autojump_clock, tmp_path):
@@ -247,3 +248,56 @@ async def test_ceased_intake_takes_only_cancels_also_after_a_restart(autojump_cl
         await lab.call("POST", "/intake/resume")
         await lab.post(alert())
         assert (await lab.call("GET", "/ready"))["ready"]
+
+
+async def test_an_alert_is_not_silent_while_an_earlier_revision_is_on_air(autojump_clock, tmp_path):
+    async with running_lab(tmp_path) as lab:
+        posted = await lab.post(alert())
+        lab.wires.cut("mme")
+        await trio.sleep(60)
+        await lab.call("PUT", f"/alerts/{posted['id']}", alert({"cells": ["001-01-257", "001-01-2817"]}))
+        assert (await lab.cancel(posted))["cells"] == counts(31, scheduled=30, cancelled=1)
+        await trio.sleep(1)
+        await lab.crash()
+        await lab.start_cbc()
+        assert (await lab.get(posted))["cells"]["scheduled"] == len(lab.on_air()) == 30
+        lab.wires.blocked.clear()
+        await trio.sleep(100)
+        assert ((await lab.get(posted))["cells"]["scheduled"], lab.on_air(), lab.service.live.by_id) == (0, {}, {})
+
+
+async def test_a_cancel_outlasts_a_start_with_no_mme(autojump_clock, tmp_path):
+    async with running_lab(tmp_path) as lab:
+        posted, mmes = await lab.post(alert()), lab.settings["mme"]
+        lab.wires.cut("mme")
+        await lab.cancel(posted)
+        await lab.stop("cbc")
+        await lab.start_cbc(mme=[])
+        await trio.sleep(100)
+        assert (await lab.get(posted))["stop_pending"]
+        await lab.stop("cbc")
+        lab.wires.blocked.clear()
+        await lab.start_cbc(mme=mmes)
+        assert lab.on_air() == {}
+
+
+async def test_an_expiry_that_nobody_saw_is_audited_once_and_not_called_on_air(autojump_clock, tmp_path):
+    async with running_lab(tmp_path) as lab:
+        posted = await lab.post(alert(expires=in_seconds(300)))
+        await trio.sleep(1)
+        lab.wires.cut("mme")
+        for _ in range(2):
+            await lab.stop("cbc")
+            await trio.sleep(400)
+            await lab.start_cbc()
+        assert (set((await lab.details(posted)).values()), lab.on_air()) == ({"lapsed"}, {})
+        assert [entry["action"] for entry in (await lab.call("GET", "/audit"))["entries"]].count("alert.expire") == 1
+
+
+async def test_an_etws_test_does_not_silence_a_real_warning(autojump_clock, tmp_path):
+    async with running_lab(tmp_path) as lab:
+        quake, test = await lab.post(alert(message_id=4352)), await lab.post(alert(message_id=4355))
+        assert (lab.on_air()[257], (await lab.get(test))["cells"]) == (pairs(quake), counts(30, failed=30))
+        limited = await lab.call("POST", "/tokens", {"name": "a", "role": "sender", "message_ids": "4353"}, 201)
+        assert (await lab.client(limited["token"]).post("/alerts", json=alert(message_id=4353))).status_code == 403
+        assert quake["id"] in (await lab.post(alert(message_id=4353)))["notes"][-1]

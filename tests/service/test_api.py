@@ -15,6 +15,8 @@ from sbcap.cbs import Content
 from tests.service.rig import ADMIN, alert, running_lab
 from tests.support import recorded
 
+SCRIBBLE = [[n * 0.618 % 1, n * n * 0.377 % 1] for n in range(20_000)]
+
 
 async def token(lab, name, role, message_ids=None):
     return (await lab.call("POST", "/tokens", {"name": name, "role": role, "message_ids": message_ids}, 201))["token"]
@@ -86,6 +88,8 @@ async def test_a_sender_is_held_to_its_identifiers_until_it_is_revoked(autojump_
         ({"area": {"circles": [{"lat": float("nan"), "lon": 0, "radius_m": 1}]}}, 422, "area.circles[0].lat"),
         ({"expires": "2020-01-01T00:00:00Z"}, 422, "has passed"),
         ({"expires": "2040-01-01T00:00:00"}, 422, "expires: must be a time with its offset"),
+        ({"starts": "9998-12-31T00:00:00Z", "broadcasts": 65535, "repeat_seconds": 100000}, 422, "year 9999"),
+        ({"area": {"geometry": {"type": "Polygon", "coordinates": [SCRIBBLE]}}}, 422, "too tangled"),
         ({"message_id": True}, 422, "message_id"),
         ({"texts": [{"text": "x" * 1400}]}, 422, "texts[0]: the text is 5 character(s) too long"),
         ({"texts": [{"text": "\ud800"}]}, 422, "texts[0]"),
