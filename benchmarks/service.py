@@ -62,9 +62,9 @@ async def accept_everything(listener: Listener, arrivals: Arrivals) -> None:
         await association.send(sbcap.encode(answer), 24)
 
 
-def star(table: CellTable, share: float) -> dict[str, Any]:
-    """A polygon of 100 points with a wavy edge, over this share of the network and across every pool."""
-    angles = np.linspace(0, 2 * math.pi, 100, endpoint=False)
+def star(table: CellTable, share: float, points: int) -> dict[str, Any]:
+    """A polygon with a wavy edge, over this share of the network. One over half of it meets every pool."""
+    angles = np.linspace(0, 2 * math.pi, points, endpoint=False)
     radii = math.sqrt(share / math.pi) * (1 + 0.2 * np.cos(10 * angles + math.pi))
     x = table.longitudes.mean() + 4 * table.longitudes.std() * 0.866 * radii * np.cos(angles)
     y = table.latitudes.mean() + np.ptp(table.latitudes) * radii * np.sin(angles) * 1.04
@@ -76,15 +76,14 @@ async def time_alert(
 ) -> tuple[list[float], Any]:
     body = json.dumps({"message_id": 4380, "texts": TEXT, "area": area})
     plan, times = (await api.post("/plan", content=body)).json(), []
-    began = 0.0
-
-    async def note_start(event: str, _: object) -> None:
-        nonlocal began
-        began = time.perf_counter() if event.endswith("send_request_headers.started") else began
-
+    head = f"POST /api/v1/alerts HTTP/1.1\r\nHost: cbc\r\nAuthorization: {api.headers['authorization']}\r\n"
+    post = f"{head}Content-Length: {len(body)}\r\nConnection: close\r\n\r\n{body}".encode()
     for _ in range(runs):
-        arrivals.times, arrivals.octets, began = [], 0, time.perf_counter()
-        alert = (await api.post("/alerts", content=body, extensions={"trace": note_start})).raise_for_status().json()
+        async with await trio.open_tcp_stream(api.base_url.host, api.base_url.port or 80) as stream:
+            await trio.sleep(0.01)  # by hand, on an open connection, to leave out an HTTP client's own time
+            arrivals.times, arrivals.octets, began = [], 0, time.perf_counter()
+            await stream.send_all(post)
+            alert = json.loads(b"".join([piece async for piece in stream]).partition(b"\r\n\r\n")[2])
         while len(arrivals.times) < plan["requests"]:  # noqa: ASYNC110 - arrivals note their own time
             await trio.sleep(0.002)
         times.append(arrivals.times[plan["requests"] - 1] - began)
@@ -115,8 +114,8 @@ async def measure(enbs: int, directory: Path) -> Result:
             async with httpx.AsyncClient(
                 base_url=f"{url}/api/v1", headers={"Authorization": "Bearer benchmark"}, trust_env=False
             ) as api:
-                small, _ = await time_alert(api, arrivals, star(table, 50 / len(table)), SMALL_RUNS)
-                large, plan = await time_alert(api, arrivals, star(table, 0.5), LARGE_RUNS)
+                small, _ = await time_alert(api, arrivals, star(table, 50 / len(table), 8), SMALL_RUNS)
+                large, plan = await time_alert(api, arrivals, star(table, 0.5, 100), LARGE_RUNS)
             peak = re.findall(r"VmHWM:\s*(\d+)", await trio.Path(f"/proc/{cbc.pid}/status").read_text())
             nursery.cancel_scope.cancel()
         finally:

@@ -149,7 +149,7 @@ async def stream_events(request: Request, _: Who) -> Response:
 
 async def _events(service: Service, secret: str) -> AsyncIterator[str]:
     with service.core.listen() as events:
-        text, checked = ": connected\n\n", trio.current_time()
+        text = ": connected\n\n"
         while True:
             yield text
             text = ": keep-alive\n\n"
@@ -157,8 +157,6 @@ async def _events(service: Service, secret: str) -> AsyncIterator[str]:
                 with trio.move_on_after(_KEEP_ALIVE_SECONDS):
                     kind, data = await events.receive()
                     text = f"event: {kind}\ndata: {json.dumps(data)}\n\n"
-                if trio.current_time() > checked + 1:  # so that revoking the token ends the stream
-                    checked = trio.current_time()
-                    await service.authenticate(secret)
+                service.authenticate(secret)  # so that revoking the token ends the stream
             except (trio.EndOfChannel, RefusedError, StoreError):
                 return

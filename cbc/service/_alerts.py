@@ -186,6 +186,7 @@ class Alerts:
         for other in silenced:
             self._live.withdraw(replace(other, cancelled_at=now, updated_at=now))
         self._live.put(record, plan.target)
+        await self._peers.let_links_send()
         self._done(caller, action, record)
         return record
 

@@ -25,6 +25,7 @@ _STABLE_SECONDS = 5
 _LONGEST_SLEEP = 5
 """Deadlines are on the wall clock, which can be set."""
 _LISTED = 20
+_TURNS_TO_SEND = 3
 
 
 class Peers:
@@ -83,6 +84,11 @@ class Peers:
         self._timer.deadline = min(self._timer.deadline, wake)
         if self.dispatcher.changed or self.dispatcher.finished:
             self._core.stirred.set()
+
+    async def let_links_send(self) -> None:
+        """Stand back for the turns that a link's task needs, so that a warning leaves before its acknowledgement."""
+        for _ in range(_TURNS_TO_SEND):
+            await trio.lowlevel.checkpoint()
 
     async def _keep_time(self) -> None:
         while True:

@@ -37,12 +37,12 @@ class Service:
         self._admin_digest = digest_of(admin_token) if admin_token else None
         self._add_gauges()
 
-    async def authenticate(self, secret: str, certificate: str | None = None) -> Caller:
+    def authenticate(self, secret: str, certificate: str | None = None) -> Caller:
         """The store is asked each time, and first: a stored token keeps its role and can be revoked, whatever else."""
         digest = digest_of(secret)
-        stored = await self.core.ask(self.core.store.tokens, digest)
-        if stored and stored[0].revoked_at is None:
-            return Caller(stored[0].name, Role[stored[0].role.upper()], stored[0].message_ids, certificate)
+        stored = self.core.store.token(digest)
+        if stored and stored.revoked_at is None:
+            return Caller(stored.name, Role[stored.role.upper()], stored.message_ids, certificate)
         if not stored and self._admin_digest and hmac.compare_digest(digest, self._admin_digest):
             return Caller("SBCAP_TOKEN", Role.ADMIN, None, certificate)
         raise RefusedError(HTTPStatus.UNAUTHORIZED, "unauthorized", "the token is unknown or revoked")

@@ -5,7 +5,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -63,9 +63,17 @@ class Database:
             except OSError as error:
                 raise StoreError(f"cannot open {self.path}: {error.strerror}") from None
             self._migrate()
+            self._aside = undo.enter_context(closing(sqlite3.connect(self.path, check_same_thread=False)))
             if serving:
                 self._make_reserve()
             self.close = undo.pop_all().close
+
+    def peek(self, sql: str, *values: object) -> list[Any]:
+        """A small read on a connection of its own. It waits for no write, so the event loop may call it."""
+        try:
+            return self._aside.execute(sql, values).fetchall()
+        except sqlite3.Error as error:
+            raise StoreError(f"{self.path}: {error}") from None
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:

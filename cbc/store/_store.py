@@ -18,6 +18,11 @@ from ._tables import alerts, audit, idempotency, messages, revisions, settings, 
 _MESSAGE_COLUMNS = [column for column in messages.c if column.name != "cells"]
 _DRAFT_FIELDS = "message_id", "language", "text", "dcs", "content", "warning_type", "period"
 
+# An alert waits for these, so they are built once.
+_NEW_ALERT, _NEW_MESSAGE = insert(alerts).returning(alerts.c.number), insert(messages).returning(messages.c.id)
+_NEW_REVISION, _NEW_ENTRY = insert(revisions), insert(audit)
+_TOKEN_BY_DIGEST = f"SELECT {', '.join(tokens.c.keys())} FROM tokens WHERE digest = ?"
+
 Unsettled = tuple[MessageRecord, Target, Snapshot | None]
 
 
@@ -47,18 +52,18 @@ class Store:
         row["ends_at"], blob = _finite(alert.ends_at), _blobs.pack_target(target)
         with self._db.writing() as db:
             if alert.revision == 1:
-                alert = replace(alert, number=db.execute(insert(alerts).returning(alerts.c.number), row).scalar_one())
+                alert = replace(alert, number=db.execute(_NEW_ALERT, row).scalar_one())
             else:
                 db.execute(update(alerts).where(alerts.c.id == alert.id), row)
                 _withdraw(db, alert.id, alert.updated_at)
             db.execute(
-                insert(revisions),
+                _NEW_REVISION,
                 {"alert_id": alert.id, "revision": alert.revision, "request": request, "target": blob},
             )
             saved = tuple(
                 replace(
                     message,
-                    id=db.execute(insert(messages).returning(messages.c.id), _message_row(message)).scalar_one(),
+                    id=db.execute(_NEW_MESSAGE, _message_row(message)).scalar_one(),
                 )
                 for message in alert.messages
             )
@@ -183,12 +188,13 @@ class Store:
                 _append(db, [entry])
         return revoked
 
-    def tokens(self, digest: str | None = None) -> list[Token]:
-        query = (
-            select(tokens).where(tokens.c.digest == digest) if digest else select(tokens).order_by(tokens.c.created_at)
-        )
+    def tokens(self) -> list[Token]:
         with self._db.reading() as db:
-            return [Token(**row._asdict()) for row in db.execute(query)]
+            return [Token(**row._asdict()) for row in db.execute(select(tokens).order_by(tokens.c.created_at))]
+
+    def token(self, digest: str) -> Token | None:
+        """Quick, and needs no turn in the store's thread."""
+        return next((Token(*row) for row in self._db.peek(_TOKEN_BY_DIGEST, digest)), None)
 
     def settings(self) -> dict[str, Any]:
         with self._db.reading() as db:
@@ -259,4 +265,4 @@ def _cancel(db: Connection, entries: Sequence[AuditEntry]) -> None:
 
 def _append(db: Connection, entries: Sequence[AuditEntry]) -> None:
     if entries:
-        db.execute(insert(audit), [{name: getattr(entry, name) for name in audit.c.keys()[1:]} for entry in entries])
+        db.execute(_NEW_ENTRY, [{name: getattr(entry, name) for name in audit.c.keys()[1:]} for entry in entries])
