@@ -52,10 +52,10 @@ async def accept_everything(listener: Listener, arrivals: Arrivals) -> None:
     association = await listener.accept()
     while True:
         data = (await association.receive()).data
-        request = sbcap.inspect(data)
+        arrived, request = time.perf_counter(), sbcap.inspect(data)
         writing = isinstance(request.message, sbcap.WriteReplaceWarningRequest)
         if writing:
-            arrivals.times.append(time.perf_counter())
+            arrivals.times.append(arrived)
             arrivals.octets += len(data)
         kind = sbcap.WriteReplaceWarningResponse if writing else sbcap.StopWarningResponse
         answer = kind(message_id=request.fields["message_id"], serial=request.fields["serial"], cause=sbcap.Cause(0))

@@ -1,5 +1,6 @@
 """`sbcap cbc serve`."""
 
+import gc
 import logging
 import os
 import shlex
@@ -48,6 +49,7 @@ def run(
                 store = shlex.quote(str(service.core.store.path.resolve()))
                 complain("there is no token yet, so nobody can use the API. Make one, with no restart:")
                 complain(f"    export SBCAP_TOKEN=$(sbcap cbc token create admin --role admin --db {store})")
+            gc.freeze()  # or a full collection, of all that was imported, holds up an alert now and then
             up = sum(peer["state"] == "up" for peer in service.peers.to_json())
             also = [f"MMEs call {service.peers.listening}"] * bool(service.peers.listening)
             also += [f"ECBE on {server.ecbe_url}"] * bool(server.ecbe_url)

@@ -60,7 +60,9 @@ def unpack_snapshot(blob: bytes) -> Snapshot:
 
 
 def _steps(keys: Keys) -> bytes:
-    return np.diff(keys, prepend=0).astype("<i8").tobytes()
+    steps = keys.astype("<i8")
+    steps[1:] -= keys[:-1]
+    return steps.tobytes()
 
 
 def _sums(steps: bytes) -> Keys:

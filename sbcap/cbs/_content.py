@@ -157,19 +157,20 @@ def _check_text(text: str, alphabet: Alphabet, beyond_gsm: str | None, utf16: bo
 
 def _paginate(text: str, alphabet: Alphabet, prefix: bytes, room: int) -> Iterator[tuple[bytes, int]]:
     """Each page's septets or octets, and how far into the text it reaches."""
-    start = 0
+    start, code = 0, _gsm7.to_septets if alphabet is Alphabet.GSM7 else _to_utf16
     while start < len(text):
-        units, size = [], len(prefix)
-        for character in text[start : start + room]:
-            unit = _gsm7.SEPTETS[character] if alphabet is Alphabet.GSM7 else character.encode("utf-16-be")
-            if (size := size + len(unit)) > room:
-                break
-            units.append(unit)
-        taken = len(text[start : start + len(units)].rstrip("\r"))  # a last CR would be lost as padding
+        piece = text[start : start + (room - len(prefix)) // (1 if alphabet is Alphabet.GSM7 else 2)]
+        while len(prefix) + len(code(piece)) > room:  # some characters take double room
+            piece = piece[:-1]
+        taken = piece.rstrip("\r")  # a last CR would be lost as padding
         if not taken:
             raise ValueError("the text has a whole page of carriage returns, which handsets take for padding")
-        start += taken
-        yield prefix + b"".join(units[:taken]), start
+        start += len(taken)
+        yield prefix + code(taken), start
+
+
+def _to_utf16(text: str) -> bytes:
+    return text.encode("utf-16-be")
 
 
 def _pad_gsm7(septets: bytes) -> bytes:

@@ -19,6 +19,10 @@ SEPTETS = {character: bytes([code]) for code, character in enumerate(_MAIN) if c
 SEPTETS |= {character: bytes([ESCAPE, code]) for code, character in _ESCAPED.items()}
 
 
+def to_septets(text: str) -> bytes:
+    return b"".join(map(SEPTETS.__getitem__, text))
+
+
 def to_text(septets: bytes) -> str:
     """An escape with nothing to escape reads as U+FFFD."""
     characters, codes = [], iter(septets)

@@ -9,6 +9,7 @@ than too small: by at most 0.5% of their radius.
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import shapely
@@ -62,7 +63,7 @@ class Region:
         shapes = []
         self.crosses_antimeridian = False
         for outer, *holes in polygons:
-            self.crosses_antimeridian |= bool(_jumps(np.array(outer, float)[:, 0]).any())
+            self.crosses_antimeridian |= not _is_narrow(outer) and bool(_jumps(np.array(outer, float)[:, 0]).any())
             shape = _enclosed(outer)
             shapes.append(shape.difference(shapely.union_all([_enclosed(hole) for hole in holes])) if holes else shape)
         self._pieces = [
@@ -105,6 +106,12 @@ def _check_tangles(rings: list[Ring]) -> None:
             )
 
 
+def _is_narrow(ring: Ring) -> bool:
+    """Whether it plainly keeps clear of the antimeridian, as nearly all do."""
+    west, east = min(point[0] for point in ring), max(point[0] for point in ring)
+    return east - west <= 180 and east < 180 and west >= -180
+
+
 def _jumps(longitudes: Floats) -> Floats:
     """For each edge of a ring, the whole turns that take it the short way. From -180 to 180 stays as it is."""
     steps = np.diff(longitudes, append=longitudes[0])
@@ -118,19 +125,25 @@ def _jumps(longitudes: Floats) -> Floats:
 def _enclosed(ring: Ring) -> BaseGeometry:
     """What a ring encloses, cut to longitudes -180 to 180. One that goes round the Earth encloses the nearer pole."""
     points = np.array(ring, float)[:, :2]
+    if _is_narrow(ring):
+        return _valid(points)
     turns = np.cumsum(np.append(0, _jumps(points[:, 0])))
     points = np.vstack([points, points[0]])
     points[:, 0] += 360 * turns
     if turns[-1]:
         pole = math.copysign(90, points[:, 1].mean())
         points = np.vstack([points, (points[-1, 0], pole), (points[0, 0], pole)])
-    shape: BaseGeometry = shapely.Polygon(points)
-    shape = shape if shape.is_valid else shapely.make_valid(shape, method="structure")
+    shape = _valid(points)
     first, last = (math.floor((x + 180) / 360) for x in (points[:, 0].min(), points[:, 0].max()))
     if first == last == 0:
         return shape
     world = shapely.box(-180, -90, 180, 90)
     return shapely.union_all([translate(shape, -360 * turn) & world for turn in range(first, last + 1)])
+
+
+def _valid(points: Floats) -> BaseGeometry:
+    shape = shapely.Polygon(points)
+    return shape if shape.is_valid else shapely.make_valid(shape, method="structure")
 
 
 def _half_widths(reach: Floats, latitudes: Floats) -> Floats:
@@ -193,12 +206,19 @@ def _drawn(table: CellTable, rows: Rows, piece: BaseGeometry, turn: int) -> Rows
     return np.concatenate([rows[:0], *met])
 
 
+@cache
+def _sector(points: int) -> tuple[Floats, Floats]:
+    """For each point of an outline: its share of the beamwidth, and of the radius."""
+    radial = np.linspace(0, 1, points // 32, endpoint=False)
+    sweep = np.concatenate([radial * 0 - 0.5, np.linspace(-0.5, 0.5, points), radial * 0 + 0.5])
+    return sweep, np.concatenate([radial, np.ones(points), radial[::-1]])
+
+
 def _outlines(table: CellTable, rows: Rows, points: int) -> Floats:
     """For each cell a ring of longitudes and latitudes: out from the site, along the arc, and back."""
     beam = table.beamwidths[rows, None].astype(float)
-    radial = np.linspace(0, 1, points // 32, endpoint=False)
-    sweep = np.concatenate([radial * 0 - 0.5, np.linspace(-0.5, 0.5, points), radial * 0 + 0.5])
-    extent = np.where(beam < 360, np.concatenate([radial, np.ones(points), radial[::-1]]), 1)
+    sweep, of_sector = _sector(points)
+    extent = np.where(beam < 360, of_sector, 1)
     bearing = np.radians(table.azimuths[rows, None] + beam * sweep)
     angle = extent * table.radii[rows, None] / EARTH_RADIUS_M / np.cos(np.radians(beam) / (points - 1) / 2)
     site = np.radians(table.latitudes[rows, None])
