@@ -34,6 +34,7 @@ DEFAULT_MAX_REQUEST_OCTETS = 16_000
 _CELL_OCTETS, _TAI_OCTETS, _EMERGENCY_AREA_OCTETS = 7, 6, 3
 _MAX_ITEMS = 65535
 _NAMED = 5
+_FEW_POINTS, _FEW_CELLS, _FEW_DEGREES = 50, 300, 0.5
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,24 @@ def find_target(area: Area, table: CellTable | None, limits: SizeLimits, overhea
     else:
         builder.add_area(area)
     return builder.finish(), builder.notes
+
+
+def is_small(area: Area, table: CellTable | None) -> bool:
+    """Whether it is a few names and one simple shape among few cells, which is planned in a millisecond or two."""
+    if area.whole_network or area.geocodes or area.emergency_areas or len(area.cells) + len(area.tais) > _FEW_POINTS:
+        return False
+    points = [point for polygon in area.polygons for ring in polygon for point in ring]
+    if not table or len(points) > _FEW_POINTS or len(area.polygons) + len(area.circles) > 1:
+        return not table
+    cells = int(table.area_sizes(keys_of_tais(area.tai_list)).sum()) if area.tais else 0
+    if points := points or [[circle.lon, circle.lat] for circle in area.circles]:
+        reach = (table.largest_radius + sum(circle.radius_m for circle in area.circles)) / 100_000
+        (west, east), (south, north) = ((min(axis), max(axis)) for axis in zip(*points, strict=True))
+        if north - south + reach > _FEW_DEGREES or max(-south, north) > 70 or max(-west, east) > 175:
+            return False
+        longitudes = table.longitudes[table.rows_between(south - reach, north + reach)]
+        cells += int(np.count_nonzero((longitudes > west - 3 * reach) & (longitudes < east + 3 * reach)))
+    return cells <= _FEW_CELLS
 
 
 class _Builder:

@@ -21,6 +21,7 @@ from ..delivery import Ledger, Phase, count_statuses
 from ..intake import AlertRequest, StopAllRequest
 from ..planning import Plan, plan_alert, plan_stop_all
 from ..planning._plan import NATIONAL_IDS
+from ..planning._targeting import is_small
 from ..store import AlertRecord, AuditEntry, MessageRecord, StoreError
 from ._access import Caller, Role
 from ._core import Core
@@ -70,6 +71,8 @@ class Alerts:
         try:
             if isinstance(request, StopAllRequest):
                 plan = await self._core.compute(plan_stop_all, request.area, *arguments, limiter=limiter)
+            elif is_small(request.area, arguments[0]):  # a thread would double its time
+                plan = plan_alert(request, *arguments)
             else:
                 plan = await self._core.compute(plan_alert, request, *arguments, limiter=limiter)
         except ValueError as error:
