@@ -1,7 +1,6 @@
 """The service's configuration, and reading it from TOML (docs/cbc.md)."""
 
 import re
-import tomllib
 from collections import Counter
 from ipaddress import ip_address, ip_network
 from pathlib import Path
@@ -9,17 +8,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from sbcap._text import decode_text
+from sbcap._validation import Strict, checked, read_toml, validate
 from sbcap.protocols import sbc_ap
 from sbcap.sctp import Address, Endpoint, Timers
 
-from ._validation import Strict, validate
 from .planning._targeting import DEFAULT_MAX_REQUEST_OCTETS
 
 __all__ = ["Config", "load_config"]
 
 DEFAULT_LISTEN, DEFAULT_DB = "127.0.0.1:8080", "sqlite:///cbc.db"
-_MAX_OCTETS = 10_000_000
 _PATHS = ("cells",), ("pcap",), ("tls", "certificate"), ("tls", "key"), ("tls", "client_ca")
 
 
@@ -31,16 +28,8 @@ def parse_address(text: str) -> Address:
     return Address(match[1] or match[2] or "127.0.0.1", int(match[3]))
 
 
-def _checked(check: Any) -> AfterValidator:
-    def run(value: str) -> str:
-        check(value)
-        return value
-
-    return AfterValidator(run)
-
-
-_HostPort = Annotated[str, _checked(parse_address)]
-_Url = Annotated[str, _checked(lambda url: Endpoint.parse(url, sbc_ap.PORT))]
+_HostPort = Annotated[str, checked(parse_address)]
+_Url = Annotated[str, checked(lambda url: Endpoint.parse(url, sbc_ap.PORT))]
 _Name = Annotated[str, Field(min_length=1, max_length=200)]
 _Pool = Annotated[_Name, AfterValidator(lambda name: name.strip().lower())]
 _Seconds = Annotated[float, Field(ge=0.01, le=3600)]
@@ -93,7 +82,7 @@ class TlsConfig(Strict):
 
 class EcbeConfig(Strict):
     listen: _HostPort | None = None
-    allow: list[Annotated[str, _checked(ip_network)]] = []
+    allow: list[Annotated[str, checked(ip_network)]] = []
 
 
 class Config(Strict):
@@ -126,14 +115,9 @@ def load_config(path: Path | None, overrides: dict[str, Any] | None = None) -> C
     """
     values: dict[str, Any] = {}
     if path:
-        with path.open("rb") as file:
-            data = file.read(_MAX_OCTETS + 1)
         try:
-            if len(data) > _MAX_OCTETS:
-                raise ValueError(f"it has more than {_MAX_OCTETS:,} octets")
-            values = tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(data)))
-            validate(Config, values)
-        except (ValueError, RecursionError) as error:
+            validate(Config, values := read_toml(path))
+        except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         _anchor(values, path.parent)
     for key, value in (overrides or {}).items():

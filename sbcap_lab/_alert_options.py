@@ -4,7 +4,7 @@ import re
 import time
 from typing import Any
 
-from cbc._validation import parse_json
+from sbcap._validation import parse_json
 
 from ._console import CommandError, bad_input
 from ._input import input_name, open_binary

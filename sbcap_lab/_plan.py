@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from cbc._validation import validate
 from cbc.intake import AlertRequest
 from cbc.planning import SizeLimits, plan_alert
+from sbcap._validation import validate
 
 from . import _cells
 from ._alert_options import changes_from, read_alert

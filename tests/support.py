@@ -54,9 +54,10 @@ def lab_pdus(name):
     return {n: (p, bytes.fromhex(h)) for n, p, h in (line.split() for line in lines if not line.startswith("#"))}
 
 
-def tshark(capture, *fields, where="", options=()):
+def tshark(capture, *fields, where="", options=(), two_passes=False):
     """A list of rows, one for each packet, of these fields as tshark reads them."""
     command = [tool("tshark"), "-n", "-r", capture, "-Y", where, "-T", "fields", "-E", "aggregator=|"]
+    command += ["-2"] * two_passes
     command += [word for field in fields for word in ("-e", field)]
     command += [word for option in options for word in ("-o", option)]
     output = subprocess.run(command, capture_output=True, check=True, encoding="utf-8").stdout
@@ -111,3 +112,13 @@ def payloads(capture, where):
     command += ["--disable-protocol", "sbcap", "--disable-protocol", "s1ap", "-o", "sctp.reassembly:TRUE"]
     output = subprocess.run(command, capture_output=True, check=True, text=True).stdout
     return [bytes.fromhex(word) for word in output.replace(",", " ").split()]
+
+
+def pycrate_rrc():
+    return module("pycrate_asn1dir.RRCLTE").EUTRA_RRC_Definitions.BCCH_DL_SCH_Message
+
+
+def pycrate_sibs(octets):
+    """The blocks of a BCCH-DL-SCH message, as pairs of name and value."""
+    (message := pycrate_rrc()).from_uper(octets)
+    return message.get_val()["message"][1][1]["criticalExtensions"][1]["sib-TypeAndInfo"]

@@ -8,10 +8,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, ConfigDict, Field
 
+from sbcap._validation import validate
 from sbcap.cbs import Alphabet, CodingScheme, Content, EtwsKind, Scope, SerialNumber, message_class
 
 from .._errors import RefusedError, forbidden, invalid
-from .._validation import validate
 from ..intake import AlertRequest, format_time
 from ..service import Caller, Role, Service
 from ..service._alerts import Submission

@@ -12,8 +12,9 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from sbcap._validation import parse_json, validate
+
 from .._errors import RefusedError, invalid
-from .._validation import parse_json, validate
 from ..service._cell_list import BadCellListError
 from ..store import StoreError, StoreFullError
 

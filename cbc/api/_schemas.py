@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from .._validation import Strict
+from sbcap._validation import Strict
 
 State = Literal["pending", "active", "cancelled", "expired"]
 Status = Literal["scheduled", "failed", "cancelled", "unconfirmed"]

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
+from sbcap._validation import Strict
 from sbcap.cbs import message_class, parse_message_id
 
 from .._requests import MAX_PERIOD
-from .._validation import Strict
 from ._area import Area
 
 

@@ -6,9 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from sbcap._validation import Strict
 from sbcap.identities import CellList, EmergencyAreaList, TaiList
-
-from .._validation import Strict
 
 MAX_POINTS = 20_000
 MAX_POLYGONS = 1_000

@@ -18,6 +18,8 @@ _log = logging.getLogger(__name__)
 _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 262144, 101)  # link type 101: bare IP
 _DECODED_UDP_PORT = 9899
 _MAX_FLOWS = 200_000
+_GSMTAP_PORT = 4729
+_GSMTAP_BCCH_DL_SCH = struct.pack("BBB9xB3x", 2, 4, 13, 5)  # version, words of header, LTE RRC, channel
 
 
 class Address(NamedTuple):
@@ -68,9 +70,12 @@ class PcapWriter:
             frame = ip_packet(source, destination, UDP, udp_datagram(*udp, packet))
         else:
             frame = ip_packet(source, destination, SCTP, packet)
-        seconds, microseconds = divmod(time.time_ns() // 1000, 1_000_000)
-        self._append(struct.pack("<IIII", seconds, microseconds, len(frame), len(frame)) + frame)
-        self.packets += 1
+        self._write_frame(frame)
+
+    def write_system_information(self, message: bytes) -> None:
+        """Record an LTE BCCH-DL-SCH message, as GSMTAP on loopback."""
+        datagram = udp_datagram(_GSMTAP_PORT, _GSMTAP_PORT, _GSMTAP_BCCH_DL_SCH + message)
+        self._write_frame(ip_packet("127.0.0.1", "127.0.0.1", UDP, datagram))
 
     def write_message(self, source: Address, destination: Address, message: bytes, ppid: int, stream: int = 0) -> None:
         """Record a message whose packets were not seen, in DATA chunks with made-up tags and numbers."""
@@ -97,6 +102,11 @@ class PcapWriter:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _write_frame(self, frame: bytes) -> None:
+        seconds, microseconds = divmod(time.time_ns() // 1000, 1_000_000)
+        self._append(struct.pack("<IIII", seconds, microseconds, len(frame), len(frame)) + frame)
+        self.packets += 1
 
     def _append(self, octets: bytes) -> None:
         if self._error or self._file.closed:

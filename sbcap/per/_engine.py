@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from asn1tools import errors
-from asn1tools.codecs import per
+from asn1tools.codecs import per, uper
 
 from .._errors import DecodeError, NotUnderstoodError
 
@@ -79,3 +79,19 @@ class Engine:
         if used < len(data):
             raise DecodeError(f"the value ends at octet {used}, and {len(data) - used} octet(s) are left over")
         return tree, decoder.skipped_additions
+
+
+class UnalignedEngine:
+    """The same for RRC, whose messages are short and may be padded."""
+
+    def __init__(self, module: dict[str, Any]) -> None:
+        self._types = uper.compile_dict({"module": module})["module"]
+
+    def encode(self, name: str, tree: Any) -> bytes:
+        return bytes(self._types[name].encode(tree))
+
+    def decode(self, name: str, data: bytes) -> Any:
+        try:
+            return self._types[name].decode(data)
+        except (errors.Error, NotImplementedError, ValueError) as error:
+            raise DecodeError(str(error).rstrip(".")) from None

@@ -115,21 +115,15 @@ class Schema:
         self[name].audit(tree, fields)
         return Decoded(tree, fields, skipped)
 
-    def _load(self) -> dict[str, Any]:
-        text = resources.files(__package__).joinpath("generated", f"{self._module}.json").read_text("ascii")
-        loaded: dict[str, Any] = json.loads(text, object_hook=_restore_tuples)
-        return loaded
-
     @cached_property
     def _types(self) -> dict[str, Any]:
-        return dict(self._load()["types"])
+        return dict(load_module(self._module)["types"])
 
     @cached_property
     def _engine(self) -> "Engine":
         from ._engine import Engine
 
-        parsed = self._load()  # a copy of its own, since compiling changes it
-        return Engine({**parsed["module"], "types": parsed["types"]})
+        return Engine(load_module(self._module))  # a copy of its own, since compiling changes it
 
     def _node(self, name: str, parsed: dict[str, Any]) -> Node:
         kind = parsed["type"]
@@ -149,6 +143,13 @@ class Schema:
             names=tuple(value[0] for value in parsed.get("values", ()) if value),
             extensible=None in listed,
         )
+
+
+def load_module(name: str) -> dict[str, Any]:
+    """As asn1tools parsed it."""
+    text = resources.files(__package__).joinpath("generated", f"{name}.json").read_text("ascii")
+    parsed = json.loads(text, object_hook=_restore_tuples)
+    return {**parsed["module"], "types": parsed["types"]}
 
 
 def _restore_tuples(parsed: dict[str, Any]) -> dict[str, Any]:

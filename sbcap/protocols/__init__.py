@@ -1,9 +1,9 @@
 """Typed messages, their codec and the error rules. No I/O.
 
-The messages themselves are in `sbc_ap` and `s1ap`.
+The messages themselves are in `sbc_ap`, `s1ap` and `rrc`.
 """
 
-from . import s1ap, sbc_ap
+from . import rrc, s1ap, sbc_ap
 from ._codec import PROTOCOL_NAMES, decode, encode, inspect, to_pdu
 from ._message import Message, UnknownIe
 from ._protocol import Reason
@@ -43,6 +43,7 @@ __all__ = [
     "inspect",
     "judge",
     "refuse",
+    "rrc",
     "s1ap",
     "sbc_ap",
     "to_pdu",

@@ -110,7 +110,7 @@ def test_a_pdu_refuses_only_what_it_has_no_bits_for():
         replace(pdu, procedure_code=256).encode()
 
 
-@pytest.mark.parametrize("module", ["sbcap", "s1ap"])
+@pytest.mark.parametrize("module", ["sbcap", "s1ap", "rrc"])
 def test_the_generated_files_are_those_of_the_modules(module):
     parse = runpy.run_path(ROOT / "scripts/parse_asn1.py")["parse"]
     generated = (ROOT / f"sbcap/per/generated/{module}.json").read_text()

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 import sbcap
 from cbc._errors import RefusedError
-from cbc._validation import validate
 from cbc.intake import AlertRequest
 from cbc.planning import Serials, SizeLimits, plan_alert
 from cbc.store._blobs import pack_target, unpack_target
 from sbcap import CellList, TaiList
+from sbcap._validation import validate
 from sbcap.cbs import SerialNumber
 from sbcap.cells import generate_cells
 from tests.planning.tables import table_of

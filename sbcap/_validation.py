@@ -1,16 +1,21 @@
 """Reading documents into pydantic models, with errors that name the key."""
 
 import json
+import re
+import tomllib
+from collections.abc import Callable
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 
-from sbcap._text import decode_text, without_repeats
+from ._text import decode_text, without_repeats
 
 M = TypeVar("M", bound=BaseModel)
 
 _SHOWN = 5
+_MAX_TOML_OCTETS = 10_000_000
 
 
 class Strict(BaseModel):
@@ -27,6 +32,16 @@ class Strict(BaseModel):
                 hint = f"did you mean {near[0]!r}?" if near else f"expected {', '.join(cls.model_fields)}"
                 raise ValueError(f"unknown key {str(key)[:64]!r}; {hint}")
         return value
+
+
+def checked(check: Callable[[str], object]) -> AfterValidator:
+    """For a string that stays a string, once `check` has raised no `ValueError`."""
+
+    def run(value: str) -> str:
+        check(value)
+        return value
+
+    return AfterValidator(run)
 
 
 def validate(model: type[M], value: object) -> M:
@@ -55,3 +70,15 @@ def parse_json(data: bytes) -> object:
         raise ValueError(f"not JSON: {error.msg} at line {error.lineno}, column {error.colno}") from None
     except RecursionError:
         raise ValueError("the JSON is nested too deeply") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Raises `ValueError` or `OSError`."""
+    with path.open("rb") as file:
+        data = file.read(_MAX_TOML_OCTETS + 1)
+    if len(data) > _MAX_TOML_OCTETS:
+        raise ValueError(f"it has more than {_MAX_TOML_OCTETS:,} octets")
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(data)))
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
