@@ -4,22 +4,21 @@ import io
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Exit, Option
 
-from . import _cli_cbc
-from ._cli_options import AsJson, Cells, CellsFile, Pcap, Tais
+from . import _cli_cbc, _cli_network
+from ._cli_options import URL_HELP, AsJson, Cells, CellsFile, Pcap, Tais
 from ._console import BAD_INPUT, CommandError, complain, say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.add_typer(_cli_cbc.cbc, name="cbc")
 app.add_typer(_cli_cbc.cells, name="cells")
+app.add_typer(_cli_network.net, name="net")
 
-_REPEATABLE = {"--tai", "--cell", "--plmn", "--mme", "--circle", "--geocode"}
-_URL_HELP = "sctp://HOST[:PORT], or sctp+udp://HOST[:PORT][?udp=N] for SCTP over UDP."
-_Url = Annotated[str, Argument(metavar="URL", help=f"The MME: {_URL_HELP}")]
+_Url = Annotated[str, Argument(metavar="URL", help=f"The MME: {URL_HELP}")]
 _Id = Annotated[str, Option("--id", metavar="N", help="Message identifier: a number, or a name such as monthly-test.")]
 _Live = Annotated[bool, Option("--live", help="Allow what could reach the public to go to another host.")]
 _Timeout = Annotated[float, Option(metavar="SECONDS", help="How long the MME has to respond.")]
@@ -49,13 +48,13 @@ def _sbcap(
 
 @app.command()
 def demo(
-    out: Annotated[Path, Option(metavar="DIR", help="Where to write demo.pcap.")] = Path(),
-    scenario: Annotated[str, Option(metavar="NAME", help="tornado or earthquake.")] = "tornado",
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write demo.pcap and air.pcap.")] = Path(),
+    scenario: Annotated[str, Option(metavar="NAME", help="tornado, earthquake or roaming.")] = "tornado",
 ) -> None:
     """Send and cancel a warning on a simulated network."""
-    from . import _demo
+    from .demo import run
 
-    raise Exit(_demo.run(out, scenario))
+    raise Exit(run(out, scenario))
 
 
 @app.command()
@@ -138,26 +137,8 @@ def stop(
     raise Exit(_send.run(url, request, _send.Options(timeout, wait, pcap, as_json, live)))
 
 
-@app.command()
-def mme(
-    listen: Annotated[str, Option(metavar="URL", help=f"Where CBCs connect: {_URL_HELP}")] = "sctp://127.0.0.1",
-    s1: Annotated[str | None, Option(metavar="URL", help="Where eNBs connect, real ones too.")] = None,
-    enbs: Annotated[int | None, Option(metavar="N", help="Simulated eNBs. [default: 3, or none with --s1]")] = None,
-    cells: CellsFile = None,
-    plmn: Annotated[
-        list[str] | None,
-        Option(metavar="MCC-MNC", help="A PLMN to serve; the first is the simulated eNBs'. [default: 001-01]"),
-    ] = None,
-    pcap: Pcap = None,
-    no_indications: Annotated[
-        bool, Option("--no-indications", help="Report no results, as some real MMEs do.")
-    ] = False,
-    quiet: Annotated[bool, Option("--quiet", help="Log only what goes wrong.")] = False,
-) -> None:
-    """Run a stub MME with simulated eNBs."""
-    from . import _mme
-
-    raise Exit(_mme.run(listen, s1, enbs, cells, plmn, pcap, not no_indications, quiet))
+app.command()(_cli_network.mme)
+app.command()(_cli_network.enb)
 
 
 @app.command()
@@ -177,13 +158,19 @@ def plan(
 
 def _refuse_repeats(arguments: list[str]) -> None:
     """The parser would keep the last, and a warning would silently not be sent, or not be stopped."""
-    repeatable = _REPEATABLE | ({"--text", "--language"} if arguments[:1] == ["cbc"] else set())
     names = [
         word.partition("=")[0] for word in arguments if word.startswith("--") and " " not in word.partition("=")[0]
     ]
     for name, times in Counter(names).items():
-        if times > 1 and name not in repeatable:
+        if times > 1 and name not in _repeatable(arguments):
             raise CommandError(f"{name} is given {times} times, and takes one value")
+
+
+def _repeatable(arguments: list[str]) -> set[str]:
+    command: Any = typer.main.get_command(app)
+    for word in arguments[:3]:
+        command = getattr(command, "commands", {}).get(word, command)
+    return {name for parameter in command.params if parameter.multiple for name in parameter.opts}
 
 
 def main() -> None:

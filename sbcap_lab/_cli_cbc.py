@@ -31,6 +31,7 @@ _Languages = Annotated[list[str] | None, Option(metavar="L", help="The language 
 _Circles = Annotated[list[str] | None, Option(metavar="LAT,LON,METRES", help="Repeatable.")]
 _Geocodes = Annotated[list[str] | None, Option(metavar="CODE", help="As in the cell list. Repeatable.")]
 _Everywhere = Annotated[bool, Option("--whole-network", help="Every cell.")]
+_Geofence = Annotated[bool, Option("--geofence", help="Send the shapes too, so that only handsets inside show it.")]
 _Expires = Annotated[str | None, Option(metavar="TIME", help="As 2030-01-01T12:00:00Z, or from now as 90s, 30m or 2h.")]
 _Key = Annotated[str | None, Option(metavar="KEY", help="With the same key, running it again sends nothing more.")]
 _Wait = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the cells to confirm.")]
@@ -71,6 +72,7 @@ def send(
     circle: _Circles = None,
     geocode: _Geocodes = None,
     whole_network: _Everywhere = False,
+    geofence: _Geofence = False,
     expires: _Expires = None,
     idempotency_key: _Key = None,
     wait: _Wait = 2,
@@ -81,6 +83,7 @@ def send(
     from ._alert_options import area_from, changes_from
 
     changes = changes_from(message_id, text, language, area_from(tai, cell, circle, geocode, whole_network), expires)
+    changes |= {"geofence": True} if geofence else {}
     raise Exit(_client(url, as_json).submit(None, file, changes, idempotency_key, wait))
 
 
@@ -96,6 +99,7 @@ def update(
     circle: _Circles = None,
     geocode: _Geocodes = None,
     whole_network: _Everywhere = False,
+    geofence: _Geofence = False,
     expires: _Expires = None,
     idempotency_key: _Key = None,
     wait: _Wait = 2,
@@ -106,6 +110,7 @@ def update(
     from ._alert_options import area_from, changes_from
 
     changes = changes_from(message_id, text, language, area_from(tai, cell, circle, geocode, whole_network), expires)
+    changes |= {"geofence": True} if geofence else {}
     raise Exit(_client(url, as_json).submit(alert, file, changes, idempotency_key, wait))
 
 
@@ -113,6 +118,12 @@ def update(
 def cancel(alert: _AlertId, wait: _Wait = 2, url: _Url = _LOCAL, as_json: AsJson = False) -> None:
     """Cancel an alert."""
     raise Exit(_client(url, as_json).cancel(alert, wait))
+
+
+@cbc.command()
+def trigger(alert: _AlertId, wait: _Wait = 2, url: _Url = _LOCAL, as_json: AsJson = False) -> None:
+    """Have handsets that hold back a geo-fenced alert test their position again."""
+    raise Exit(_client(url, as_json).trigger(alert, wait))
 
 
 @cbc.command("stop-all")

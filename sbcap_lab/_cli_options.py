@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+URL_HELP = "sctp://HOST[:PORT], or sctp+udp://HOST[:PORT][?udp=N] for SCTP over UDP."
+
 Tais = Annotated[list[str] | None, Option("--tai", metavar="TAI", help="A tracking area, as 001-01-1. Repeatable.")]
 Cells = Annotated[list[str] | None, Option("--cell", metavar="CELL", help="A cell, as 001-01-257. Repeatable.")]
 CellsFile = Annotated[str | None, Option("--cells", metavar="FILE", help="A cell list in CSV.")]

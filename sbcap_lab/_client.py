@@ -76,6 +76,9 @@ class Client:
     def cancel(self, alert_id: str, wait: float) -> int:
         return self._follow(self.call("DELETE", _path(alert_id)), wait)
 
+    def trigger(self, alert_id: str, wait: float) -> int:
+        return self._follow(self.call("POST", f"{_path(alert_id)}/trigger"), wait)
+
     def stop_all(self, area: Document, wait: float) -> int:
         return self._follow(self.call("POST", "/stop-all", {"area": area}), wait)
 

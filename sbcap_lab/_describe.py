@@ -77,6 +77,8 @@ def message_rows(messages: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
         if message["dcs"] is not None:
             language = f" ({message['language']})" if message["language"] else ""
             yield f"  text{language}", "(data)" if message["text"] is None else f'"{message["text"]}"'
+        if message["coordinates"]:
+            yield "  geo-fenced", f"with {len(message['coordinates']) // 2} octets of coordinates"
 
 
 def listed(items: Sequence[object], noun: str) -> str:

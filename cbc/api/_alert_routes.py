@@ -11,6 +11,7 @@ from .._errors import invalid
 from ..intake import AlertRequest, StopAllRequest
 from ..service import Role
 from ..service._alerts import Submission
+from ..store import AlertRecord
 from . import _schemas as schemas
 from ._http import Json, read_model
 from ._routing import Cursor, Limit, Who, documented, service_of
@@ -23,10 +24,12 @@ _Key = Annotated[
 
 
 async def _submit(request: Request, submission: Submission, status: int) -> Response:
-    service = service_of(request)
-    record, repeated = await service.alerts.submit(submission)
+    return _stored(request, *await service_of(request).alerts.submit(submission), status)
+
+
+def _stored(request: Request, record: AlertRecord, repeated: bool, status: int) -> Response:
     headers = {"Location": f"/api/v1/alerts/{record.id}"} | ({"Idempotent-Replayed": "true"} if repeated else {})
-    return Json(service.views.alert(record), status, headers)
+    return Json(service_of(request).views.alert(record), status, headers)
 
 
 @router.post("/alerts", **documented(schemas.Alert, AlertRequest, 201))
@@ -49,6 +52,13 @@ async def update_alert(request: Request, caller: Who, alert_id: str, idempotency
 async def cancel_alert(request: Request, caller: Who, alert_id: str) -> Response:
     service = service_of(request)
     return Json(service.views.alert(await service.alerts.cancel(caller, alert_id)))
+
+
+@router.post("/alerts/{alert_id}/trigger", **documented(schemas.Alert, status=201))
+async def trigger_alert(request: Request, caller: Who, alert_id: str, idempotency_key: _Key = None) -> Response:
+    """Asks the handsets that hold back this geo-fenced alert to test their position again. Returns the trigger."""
+    caller.require(Role.SENDER)
+    return _stored(request, *await service_of(request).alerts.trigger(caller, alert_id, idempotency_key), 201)
 
 
 @router.post("/stop-all", **documented(schemas.Alert, StopAllRequest, 201))

@@ -26,6 +26,7 @@ class Message(Strict):
     dcs: int | None
     text: str | None
     primary: bool
+    coordinates: str | None
     cells: Counts
 
 

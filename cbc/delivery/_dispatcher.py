@@ -358,7 +358,7 @@ class Dispatcher:
             if course.unstopped:
                 _log.warning("%s: pool %s never took its stop; its count has long run out", job, course.pool.name)
             return self._finish(course, now)
-        self._note_silence(course)
+        self._note_silence(course, now)
         parts = policy.parts_to_repeat(course, now)
         if parts and peers:
             course.attempts += not (course.failed and policy.can_fail_over(course))
@@ -375,7 +375,7 @@ class Dispatcher:
             self._finish(course, now)
         return None
 
-    def _note_silence(self, course: Course) -> None:
+    def _note_silence(self, course: Course, now: float) -> None:
         if (
             course.job.phase is Phase.WRITING
             and course.attempts == 0
@@ -386,6 +386,9 @@ class Dispatcher:
                 if peer.indicates is None and peer.up_since is not None and not course.job.ledger.heard:
                     peer.indicates = False
                     _log.warning("MME %s has sent no indications, so its cells stay unconfirmed", peer.name)
+                    for job in self.jobs.values():
+                        if job.draft.is_endless and peer.pool in job.courses:  # now with a count; see `_queues`
+                            self._at(now, job, self._write_again)
 
     def _lapses(self, course: Course) -> float:
         """When to give up a stop: never, for one that nobody has taken of a warning that has no end."""

@@ -43,7 +43,10 @@ class Queues:
                     del lane.todo[item]
                     lane.queued_as, lane.busy = None, True
                     peer.in_flight += 1
-                    yield Order(lane, item, job.phase is Phase.STOPPING, job.draft.broadcasts_left(now))
+                    # An MME may drop the concurrent indicator, and a count of 0 then broadcasts nothing. One
+                    # that sends no indications could never tell us so.
+                    left = job.draft.broadcasts_left(now, counted=peer.indicates is False)
+                    yield Order(lane, item, job.phase is Phase.STOPPING, left)
 
     def _queue(self, lane: Lane) -> None:
         if lane.todo and not lane.busy and lane.queued_as is None:

@@ -83,6 +83,9 @@ class AlertRequest(Strict):
     content: Encoded | None = None
     etws: Etws | None = None
     area: Area
+    geofence: Annotated[bool, Field(description="Send the shapes too, so that only handsets inside them show it")] = (
+        False
+    )
     repeat_seconds: Annotated[int, Field(ge=0, le=MAX_PERIOD, description="0 to broadcast once")] = 60
     broadcasts: Annotated[int | None, Field(ge=1, le=65535, description="End after this many")] = None
     starts: Time | None = None
@@ -102,6 +105,13 @@ class AlertRequest(Strict):
             raise ValueError("texts: ETWS and other identifiers cannot share an alert")
         if etws and len(self.texts) > 1:
             raise ValueError("texts: a cell carries one ETWS warning at a time, so put all languages in one text")
+        area = self.area
+        if self.geofence and etws:
+            raise ValueError("geofence: an ETWS warning has no place for coordinates")
+        if self.geofence and (area.whole_network or area.cells or area.tais or area.emergency_areas or area.geocodes):
+            raise ValueError(
+                "geofence: the area must be circles and polygons alone, or handsets in the rest would hide it"
+            )
         if self.repeat_seconds == 0 and (self.broadcasts or 1) > 1:
             raise ValueError("broadcasts: with repeat_seconds 0 there is only one")
         if self.starts is not None and self.expires is not None and self.expires <= self.starts:

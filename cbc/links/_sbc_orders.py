@@ -98,6 +98,7 @@ def _request(order: Order) -> Request:
         warning_type=draft.warning_type,
         dcs=draft.dcs,
         content=draft.content,
+        coordinates=draft.coordinates,
         concurrent=not draft.replaces_others,
         send_indication=True,
         enb=order.restart.enb if order.restart else None,

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from sbcap.cbs import Content, EtwsKind, Scope, WarningType, message_class
+from sbcap.cbs import Circle, Content, Coordinates, EtwsKind, Point, Polygon, Scope, WarningType, message_class
 from sbcap.cbs._coding import language_code
 from sbcap.cells import CellTable
 
@@ -33,6 +33,7 @@ class Draft:
     dcs: int | None = None
     content: bytes | None = None
     warning_type: bytes | None = None
+    coordinates: bytes | None = None
     period: int = 0
     starts: float
     ends: float = math.inf
@@ -46,19 +47,25 @@ class Draft:
     def replaces_others(self) -> bool:
         return message_class(self.message_id).etws
 
-    def broadcasts_left(self, now: float) -> int:
-        """So many that the last falls before the end, and cells stop by themselves. 0 means until stopped."""
+    @property
+    def is_endless(self) -> bool:
+        """Whether it can go with a count of 0, until stopped. That needs the concurrent indicator."""
+        return bool(self.period) and self.ends == math.inf and not self.replaces_others
+
+    def broadcasts_left(self, now: float, *, counted: bool = False) -> int:
+        """So many that the last falls before the end, and cells stop by themselves. Unless `counted`, it may be 0."""
         if not self.period:
             return 1
-        until = min(self.ends, self.runs_out(now))
-        return 0 if until == math.inf else max(1, min(math.ceil((until - now) / self.period), MAX_COUNT))
+        if self.is_endless and not counted:
+            return 0
+        return max(1, min(math.ceil((min(self.ends, self.runs_out(now)) - now) / self.period), MAX_COUNT))
 
     def runs_out(self, now: float) -> float:
         """When it must next be written afresh, as a count has only 16 bits.
 
         These times are fixed, so that all cells run out together whenever they were written.
         """
-        if not self.period or (self.ends == math.inf and not self.replaces_others):
+        if not self.period:
             return math.inf
         span = MAX_COUNT * self.period
         boundary = self.starts + span * (max(now - self.starts, 0) // span + 1)
@@ -91,7 +98,8 @@ class Plan:
                 "" if self.target.listed else " that are known, and to any others in its area"
             )
         messages = [
-            {"message_id": d.message_id, "language": d.language, "dcs": d.dcs, "text": d.text, "coordinates": None}
+            {"message_id": d.message_id, "language": d.language, "dcs": d.dcs, "text": d.text}
+            | {"coordinates": d.coordinates and d.coordinates.hex()}
             | {"pages": d.content[0] if d.content else 0, "primary": d.warning_type is not None}
             for d in self.drafts
         ]
@@ -124,6 +132,7 @@ def plan_alert(alert: AlertRequest, table: CellTable | None, limits: SizeLimits,
     if _LAST_TIME < ends < math.inf:
         raise ValueError("broadcasts: they would last beyond the year 9999")
     etws = alert.etws or Etws() if message_class(alert.message_id).etws else None
+    coordinates = _coordinates(alert.area) if alert.geofence else None
     drafts = tuple(
         Draft(
             message_id=message_id,
@@ -133,15 +142,23 @@ def plan_alert(alert: AlertRequest, table: CellTable | None, limits: SizeLimits,
             dcs=int(content.dcs) if content else None,
             content=content.octets if content else None,
             warning_type=_primary(alert.message_id, etws),
+            coordinates=coordinates,
             period=alert.repeat_seconds,
             starts=starts,
             ends=ends,
         )
         for message_id, text, content in _contents(alert)
     )
-    target, notes = find_target(
-        alert.area, table, limits, _OVERHEAD_OCTETS + max(len(d.content or b"") for d in drafts)
+    octets = (
+        _OVERHEAD_OCTETS + max(len(d.content or b"") for d in drafts) + (len(coordinates) + 8 if coordinates else 0)
     )
+    target, notes = find_target(alert.area, table, limits, octets)
+    if coordinates and any(len(polygon) > 1 for polygon in alert.area.polygons):
+        notes.append("coordinates cannot have holes, so handsets in a hole show it if their cell broadcasts it")
+    if any(d.language is None and message_class(d.message_id).additional_language for d in drafts):
+        notes.append(
+            "handsets show an additional language only to those who chose it, so a text that names none is hidden"
+        )
     unresolved = table is None and alert.area.needs_cell_list
     if not target.parts and not unresolved:
         notes.insert(0, NO_CELLS)
@@ -172,6 +189,15 @@ def _contents(alert: AlertRequest) -> list[tuple[int, Text | None, Content | Non
         by_position = additional if index else alert.message_id
         contents.append((by_position if text.message_id is None else text.message_id, text, content))
     return list(contents)
+
+
+def _coordinates(area: Area) -> bytes:
+    try:
+        shapes: list[Circle | Polygon] = [Circle(Point(c.lat, c.lon), c.radius_m) for c in area.circles]
+        shapes += (Polygon((lat, (lon + 180) % 360 - 180) for lon, lat in outer) for outer, *_ in area.polygons)
+        return Coordinates(shapes).encode()
+    except ValueError as error:
+        raise ValueError(f"geofence: {error}") from None
 
 
 def _encoded(encoded: Encoded) -> Content:

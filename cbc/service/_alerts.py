@@ -13,7 +13,8 @@ from typing import Any
 
 import trio
 
-from sbcap.cbs import message_class
+from sbcap._validation import validate
+from sbcap.cbs import TRIGGER_MESSAGE_ID, GeofenceTrigger, message_class
 from sbcap.cells import CellTable
 
 from .._errors import RefusedError, conflict, invalid, not_found
@@ -102,6 +103,25 @@ class Alerts:
             record = await self._commit(submission, plan)
         self._core.metrics.commit.observe(time.perf_counter() - began)
         return record, False
+
+    async def trigger(self, caller: Caller, alert_id: str, key: str | None) -> tuple[AlertRecord, bool]:
+        """Broadcast a geo-fencing trigger for an alert, once and over its area. It is an alert of its own."""
+        record = await self.record(alert_id)
+        caller.require_ids(message.draft.message_id for message in record.messages)
+        if (state := record.state(self._core.now())) != "active":
+            raise conflict(f"the alert is {state}, so no handset is to show it")
+        if not record.messages[0].draft.coordinates:
+            raise conflict("the alert was sent without geofence, so no handset holds it back")
+        content = GeofenceTrigger(
+            (message.draft.message_id, message.serial) for message in record.messages
+        ).to_content()
+        request = {
+            "message_id": TRIGGER_MESSAGE_ID,
+            "content": {"dcs": int(content.dcs), "data": content.data.hex()},
+            "area": (await self._core.ask(self._core.store.request, record))["area"],
+            "repeat_seconds": 0,
+        }
+        return await self.submit(Submission(caller, await self._core.compute(validate, AlertRequest, request), key=key))
 
     async def cancel(self, caller: Caller, alert_id: str) -> AlertRecord:
         """Harmless on an alert that has ended. It is allowed while intake has ceased, and on a full disk."""

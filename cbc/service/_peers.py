@@ -36,7 +36,7 @@ class Peers:
         for mme in config.mme:
             to_all = config.pools.get(mme.pool_name, PoolConfig()).send_to == "all"
             pool = pools.setdefault(mme.pool_name, Pool(mme.pool_name, to_all))
-            pool.peers.append(peer := Peer(mme.label, pool))
+            pool.peers.append(peer := Peer(mme.label, pool, indicates=None if mme.indications else False))
             self._remotes[peer] = _Remote(self, core, peer, mme)
         self.dispatcher = Dispatcher(list(pools.values()))
         self.limits = SizeLimits(

@@ -42,6 +42,7 @@ class Views:
             "messages": [
                 {"message_id": m.draft.message_id, "serial": m.serial, "language": m.draft.language, "dcs": m.draft.dcs}
                 | {"text": m.draft.text, "primary": m.draft.warning_type is not None, "cells": cells}
+                | {"coordinates": m.draft.coordinates and m.draft.coordinates.hex()}
                 for m, cells in zip(record.messages, each, strict=True)
             ],
             "cells": counts,

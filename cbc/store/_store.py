@@ -16,7 +16,7 @@ from ._records import AlertRecord, AuditEntry, MessageRecord, Progress, Token
 from ._tables import alerts, audit, idempotency, messages, revisions, settings, tokens
 
 _MESSAGE_COLUMNS = [column for column in messages.c if column.name != "cells"]
-_DRAFT_FIELDS = "message_id", "language", "text", "dcs", "content", "warning_type", "period"
+_DRAFT_FIELDS = "message_id", "language", "text", "dcs", "content", "warning_type", "coordinates", "period"
 
 # An alert waits for these, so they are built once.
 _NEW_ALERT, _NEW_MESSAGE = insert(alerts).returning(alerts.c.number), insert(messages).returning(messages.c.id)

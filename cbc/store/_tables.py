@@ -47,6 +47,7 @@ messages = Table(
     Column("dcs", Integer),
     Column("content", LargeBinary),
     Column("warning_type", LargeBinary),
+    Column("coordinates", LargeBinary),
     Column("period", Integer, nullable=False),
     Column("starts_at", Double, nullable=False),
     Column("ends_at", Double),

@@ -1,6 +1,8 @@
 """What every back end offers. One contract suite holds them all to it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple, Self
@@ -148,3 +150,10 @@ class Transport(ABC):
     @abstractmethod
     def backend_for(self, endpoint: Endpoint) -> Backend:
         """Which back end would serve it. Raises `UnavailableError` if none."""
+
+    def losing_packets(self, rule: Callable[[bytes, bool], bool]) -> AbstractContextManager[None]:
+        """Within the block, `rule` is asked about each packet of usrsctp, and loses it by returning True.
+
+        Its second argument says whether the packet is being sent or received. The kernel's do not pass through it.
+        """
+        raise UnavailableError("this transport has no packets to lose")

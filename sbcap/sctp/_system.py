@@ -1,7 +1,7 @@
 """The machine's real SCTP: choosing a back end by URL."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from functools import partial
 
 import trio
@@ -35,16 +35,10 @@ def why_unavailable(backend: Backend) -> str | None:
 
 
 @asynccontextmanager
-async def open_transport(
-    *, pcap: PcapWriter | None = None, timers: Timers | None = None, drop: Callable[[bytes], bool] | None = None
-) -> AsyncIterator[Transport]:
-    """Real SCTP, for the length of the block. Associations that are still up at its end are aborted.
-
-    `drop` is asked about each SCTP packet that usrsctp sends or receives, and loses it by returning
-    True. The kernel's packets do not pass through it.
-    """
+async def open_transport(*, pcap: PcapWriter | None = None, timers: Timers | None = None) -> AsyncIterator[Transport]:
+    """Real SCTP, for the length of the block. Associations that are still up at its end are aborted."""
     async with background_tasks() as nursery:
-        transport = _SystemTransport(nursery, timers or Timers(), Recorder(pcap), drop)
+        transport = _SystemTransport(nursery, timers or Timers(), Recorder(pcap))
         try:
             yield transport
         finally:
@@ -52,12 +46,11 @@ async def open_transport(
 
 
 class _SystemTransport(Transport):
-    def __init__(
-        self, nursery: trio.Nursery, timers: Timers, recorder: Recorder, drop: Callable[[bytes], bool] | None
-    ) -> None:
+    def __init__(self, nursery: trio.Nursery, timers: Timers, recorder: Recorder) -> None:
         self.timers = timers
         self._kernel = KernelStack(recorder)
-        self._start_usrsctp = partial(UsrsctpStack, nursery, recorder, drop)
+        self._losses: list[Callable[[bytes, bool], bool]] = []
+        self._start_usrsctp = partial(UsrsctpStack, nursery, recorder, self._losses)
         self._usrsctp: UsrsctpStack | None = None
         self._chosen: dict[bool, Backend] = {}
         self._closed = False
@@ -90,6 +83,14 @@ class _SystemTransport(Transport):
             f"cannot connect to {endpoint}: no answer in {timers.connect:g} s; "
             "check the address, and that both ends use sctp:// or both sctp+udp://"
         )
+
+    @contextmanager
+    def losing_packets(self, rule: Callable[[bytes, bool], bool]) -> Iterator[None]:
+        self._losses.append(rule)
+        try:
+            yield
+        finally:
+            self._losses.remove(rule)
 
     def close(self) -> None:
         self._closed = True

@@ -77,8 +77,8 @@ _process = _Process()
 
 
 class UsrsctpStack:
-    def __init__(self, nursery: trio.Nursery, recorder: Recorder, drop: Callable[[bytes], bool] | None) -> None:
-        self.drop = drop
+    def __init__(self, nursery: trio.Nursery, recorder: Recorder, losses: list[Callable[[bytes, bool], bool]]) -> None:
+        self.losses = losses
         self.sites: dict[tuple[bool, Address, Address | None], _Site] = {}
         self._nursery, self._recorder = nursery, recorder
         self._timekeeping = trio.CancelScope(shield=True)
@@ -205,7 +205,7 @@ class _Site:
         if port not in self._claims and (not self.carrier.over_udp or port in _process.listening):
             return
         self.carrier.record(packet, source, destination)
-        if self._stack.drop and self._stack.drop(packet):
+        if self._stack.losses and any(lose(packet, False) for lose in self._stack.losses):
             return
         # A multi-homed peer may send from any of its addresses, so ports and tag come first.
         known = self._associations.get((port, peer_port, tag)) or self._associations.get((port,))
@@ -257,7 +257,7 @@ class _Site:
         return path
 
     def _send(self, local: Address, peer: Address, packet: bytes) -> None:
-        if not (self._stack.drop and self._stack.drop(packet)):
+        if not (self._stack.losses and any(lose(packet, True) for lose in self._stack.losses)):
             self.carrier.send(packet, local, peer)
             _process.count_sent()
 

@@ -7,7 +7,7 @@ import trio
 
 import sbcap
 from cbc import write_request
-from mme_stub import generate_enbs, open_network
+from mme_stub import MmeConfig, generate_enbs, open_network
 from sbcap.cbs import Content
 from sbcap.protocols import s1ap
 from sbcap.sctp import Endpoint, MemoryTransport
@@ -57,7 +57,7 @@ class Puppet:
 
 class Rig:
     def __init__(self, transport, network):
-        self.transport, self.network = transport, network
+        self.transport, self.network, self.mme = transport, network, network.mmes[0]
 
     async def cbc(self):
         puppet = Puppet(await self.transport.connect(MME))
@@ -66,7 +66,7 @@ class Rig:
 
     async def enb(self, enb=None, tac=50):
         """Set up, if it is given an id."""
-        puppet = Puppet(await self.transport.connect(self.network.s1_endpoint), "s1ap")
+        puppet = Puppet(await self.transport.connect(self.mme.s1_endpoint), "s1ap")
         if enb:
             [response] = await puppet.ask(setup(enb, tac))
             assert isinstance(response, s1ap.S1SetupResponse)
@@ -82,9 +82,8 @@ def setup(enb, tac, plmn="001-01"):
 
 
 @asynccontextmanager
-async def rig(enbs=1, **options):
-    transport = MemoryTransport()
-    async with open_network(
-        transport, MME, generate_enbs(enbs) if isinstance(enbs, int) else enbs, **options
-    ) as network:
+async def rig(enbs=1, handsets=(), faults=(), **options):
+    transport, configs = MemoryTransport(), generate_enbs(enbs) if isinstance(enbs, int) else enbs
+    mme = MmeConfig(listen=MME, **options)
+    async with open_network(transport, mme, configs, handsets=handsets, faults=faults) as network:
         yield Rig(transport, network)

@@ -4,8 +4,8 @@ import pytest
 import trio
 
 from mme_stub import CellConfig, Enb, EnbConfig, generate_enbs
-from mme_stub._attach import attach
-from mme_stub._cell import MAX_WARNINGS, Broadcast, Cell
+from mme_stub.radio._attach import Route, attach
+from mme_stub.radio._cell import MAX_WARNINGS, Broadcast, Cell
 from sbcap import CellList, EmergencyAreaList, TaiList
 from sbcap.identities import CellCountList, Ecgi, GlobalEnbId, Tai
 from sbcap.protocols import AreaReport, s1ap
@@ -117,7 +117,7 @@ def test_a_full_cell_says_so_and_a_finished_warning_makes_room():
 async def test_it_heeds_time_to_wait_and_keeps_its_warnings_when_the_mme_goes(autojump_clock, nursery):
     transport, enb, results = MemoryTransport(), Enb(MIXED), []
     listener = await transport.listen(MME)
-    nursery.start_soon(attach, transport, enb, MME, transport.timers, results.append)
+    nursery.start_soon(attach, Route(transport, MME, transport.timers), enb, results.append)
     mme = Puppet(await listener.accept(), "s1ap")
     [request] = await mme.heard()
     assert [tai for area in request.supported_tas for tai in area.tais] == list(TaiList(["001-01-1", "001-01-2"]))

@@ -78,12 +78,10 @@ async def test_indications_go_to_every_cbc_and_only_when_asked_for(autojump_cloc
         cbc, other = await lab.cbc(), await lab.cbc()
         assert len(await cbc.ask(write(serial=1, send_indication=False))) == 1
         assert await other.heard() == []
-        _, *indications = await cbc.ask(write(serial=2, warning_area=CellList(["001-01-257"])))
-        assert await other.heard() == indications
-    assert {(one.scheduled, one.empty_enbs) for one in indications} == {
-        (AreaReport(CellList(["001-01-257"])), None),
-        (None, (GlobalEnbId.parse("001-01-2"),)),
-    }
+        _, indication = await cbc.ask(write(serial=2, warning_area=CellList(["001-01-257"])))
+        assert await other.heard() == [indication]
+    assert indication.scheduled == AreaReport(CellList(["001-01-257"]))
+    assert indication.empty_enbs == (GlobalEnbId.parse("001-01-2"),)
 
 
 async def test_answers_for_one_pair_are_matched_in_order_and_forgotten_in_time(autojump_clock):
@@ -131,12 +129,12 @@ async def test_an_enb_that_comes_back_takes_over_and_one_that_dies_is_forgotten(
     async with rig(0) as lab:
         old, new, cbc = await lab.enb("001-01-7"), await lab.enb("001-01-7"), await lab.cbc()
         await cbc.ask(write())
-        assert (len(await new.heard()), len(lab.network.connected_enbs)) == (1, 1)
+        assert (len(await new.heard()), len(lab.mme.connected_enbs)) == (1, 1)
         with pytest.raises(AssociationEndedError, match="aborted"):
             await old.heard()
         new.association.cut()
         await trio.sleep(7)
-        assert lab.network.connected_enbs == []
+        assert lab.mme.connected_enbs == []
 
 
 async def test_nonsense_is_answered_and_does_no_harm(autojump_clock):
@@ -161,7 +159,7 @@ async def test_an_enb_that_never_reads_is_dropped_and_the_others_miss_nothing(au
         for serial in range(90):
             await cbc.send(write(serial=serial, warning_area=area))
         await trio.sleep(1)
-        assert (len(lab.on_air()[257]), len(lab.network.connected_enbs)) == (90, 1)
+        assert (len(lab.on_air()[257]), len(lab.mme.connected_enbs)) == (90, 1)
         with pytest.raises(AssociationEndedError, match="aborted"):
             await stuck.heard()
 

@@ -3,12 +3,11 @@
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
-import pytest
 import trio
 
 import sbcap
-from mme_stub import CellConfig, Enb, EnbConfig, generate_enbs, open_network
-from mme_stub._enb import LinkState, S1Link
+from mme_stub import CellConfig, Enb, EnbConfig, MmeConfig, generate_enbs, open_network
+from mme_stub.radio._link import LinkState, S1Link
 from sbcap import Cause
 from sbcap.cbs import Content
 from sbcap.identities import Ecgi, GlobalEnbId, Plmn, Tai
@@ -26,10 +25,11 @@ def lab_enb(plmn, enb_id):
 @asynccontextmanager
 async def network_of(enbs, **options):
     need(Backend.USRSCTP_UDP)
+    listen = Endpoint.parse("sctp+udp://127.0.0.1?udp=0", 29168)
     with trio.fail_after(30):
         async with (
             open_transport() as transport,
-            open_network(transport, Endpoint.parse("sctp+udp://127.0.0.1?udp=0", 29168), enbs, **options) as network,
+            open_network(transport, MmeConfig(listen=listen, **options), enbs) as network,
         ):
             yield transport, network
 
@@ -43,11 +43,12 @@ async def play(association, network, data):
     heard, passed = [], 0
     while passed < len(network.enbs):
         heard.append(sbcap.decode((await association.receive()).data))
-        passed += isinstance(heard[-1], sbcap.StopWarningIndication) and heard[-1].message_id == 0
+        if isinstance(heard[-1], sbcap.StopWarningIndication) and heard[-1].message_id == 0:
+            passed += len(heard[-1].empty_enbs)
     pair = request.message_id, request.serial
     response, *indications = (message for message in heard if (message.message_id, message.serial) == pair)
     assert (response.name, response.cause) == (request.name.replace("Request", "Response"), Cause.MESSAGE_ACCEPTED)
-    assert len(indications) == len(network.enbs) * request.send_indication
+    assert bool(indications) == request.send_indication
     on_air = {cell: b for cell, sent in network.on_air().items() for b in sent if (b.message_id, b.serial) == pair}
     for broadcast in on_air.values():
         assert (broadcast.content, broadcast.warning_type) == (request.content, request.warning_type)
@@ -104,12 +105,17 @@ def test_our_enb_answers_as_the_ericsson_one_did():
     assert sbcap.encode(answer) == pdus["write-replace-warning-response-ericsson-enb"][1]
 
 
-@pytest.mark.parametrize("file", ["s1ap-oai-enb-sll-fragmented.pcap", "s1ap-srsenb-sll-bundled.pcapng"])
-async def test_real_enbs_are_set_up(file):
-    data = payloads(shared(f"data/captures/{file}"), "sctp.data_payload_proto_id == 18")[0]
-    setup = sbcap.decode(data, "s1ap")
-    async with network_of([], plmns=setup.supported_tas[0].plmns) as (transport, network):
-        association = await transport.connect(network.s1_endpoint)
-        await association.send(data, 18)
-        assert isinstance(sbcap.decode((await association.receive()).data, "s1ap"), s1ap.S1SetupResponse)
-        assert network.connected_enbs == [setup.enb]
+async def test_every_real_s1_setup_is_accepted_where_its_plmn_is_served():
+    captures = [path for path in shared("data/captures").glob("s1ap-*.pcap*") if "wrapped" not in path.name]
+    pdus = {pdu for path in captures for pdu in payloads(path, "sctp.data_payload_proto_id == 18")}
+    setups = sorted(pdu for pdu in pdus if pdu[:2] == b"\0\x11")
+    assert len(setups) >= 4
+    for data in setups:
+        setup = sbcap.decode(data, "s1ap")
+        for plmns, served in (setup.supported_tas[0].plmns, True), ([Plmn.parse("998-98")], False):
+            async with network_of([], plmns=plmns) as (transport, network):
+                association = await transport.connect(network.mmes[0].s1_endpoint)
+                await association.send(data, 18)
+                answer = sbcap.decode((await association.receive()).data, "s1ap")
+                assert type(answer) is (s1ap.S1SetupResponse if served else s1ap.S1SetupFailure)
+                assert network.mmes[0].connected_enbs == [setup.enb] * served

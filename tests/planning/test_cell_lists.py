@@ -2,8 +2,7 @@ import io
 
 import pytest
 
-from mme_stub import generate_enbs
-from mme_stub._from_cells import enbs_of
+from mme_stub import enbs_of, generate_enbs
 from sbcap.cells import generate_cells, write_cells
 from tests.planning.tables import report_of, table_of
 
@@ -96,4 +95,4 @@ def test_the_report():
 
 
 def test_the_generated_list_is_the_generated_network():
-    assert enbs_of(table_of(written(generate_cells(25, (0, 179.99), pools=2)))) == generate_enbs(25)
+    assert enbs_of(table_of(written(generate_cells(25, pools=2)))) == generate_enbs(25, pools=2)

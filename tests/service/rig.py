@@ -13,7 +13,7 @@ from cbc.config import load_config
 from cbc.intake import format_time
 from cbc.service import Environment, open_service
 from cbc.store import StoreError
-from mme_stub import Enb, generate_enbs, open_network
+from mme_stub import Enb, MmeConfig, generate_enbs, open_network
 from sbcap._tasks import background_tasks
 from sbcap.cells import generate_cells, write_cells
 from sbcap.sctp import Endpoint, MemoryTransport
@@ -106,10 +106,9 @@ class Lab:
         self.networks.pop(name, None)
 
     async def start_mme(self, name="mme", enbs=None, **options):
-        endpoints = {"listen": Endpoint((name,), 29168), "s1": Endpoint((name,), 36412)}
-        self.networks[name] = await self._start(
-            name, open_network(self.wires, enbs=self.enbs if enbs is None else enbs, **endpoints, **options)
-        )
+        config = MmeConfig(name=name, listen=Endpoint((name,), 29168), s1=Endpoint((name,), 36412), **options)
+        opening = open_network(self.wires, config, self.enbs if enbs is None else enbs)
+        self.networks[name] = await self._start(name, opening)
 
     async def puppet_mme(self, name="mme"):
         """Returns a function that waits for the CBC's call."""

@@ -7,8 +7,7 @@ import pytest
 import trio
 
 import sbcap
-from mme_stub import Enb
-from mme_stub._from_cells import enbs_of
+from mme_stub import Enb, enbs_of
 from sbcap import CellList, TaiList
 from sbcap.identities import Ecgi, GlobalEnbId
 from sbcap.sctp import AssociationEndedError, Endpoint

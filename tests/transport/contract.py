@@ -29,8 +29,11 @@ class Contract:
     def clock(self):
         """The real one. A back end that can run on a virtual clock returns that."""
 
-    def open(self, **options):
-        return open_transport(drop=lambda packet: self.silent, **options)
+    @asynccontextmanager
+    async def open(self, **options):
+        async with open_transport(**options) as transport:
+            with transport.losing_packets(lambda packet, sent: self.silent):
+                yield transport
 
     @asynccontextmanager
     async def silence(self, association):

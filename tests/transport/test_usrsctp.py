@@ -55,12 +55,13 @@ async def test_the_capture_has_each_packet_once(tmp_path, url):
 async def test_a_large_message_survives_loss():
     rng, lost = random.Random(1), []
 
-    def drop(packet):
+    def drop(packet, sent):
         lost.append(rng.random() < 0.02)
         return lost[-1]
 
-    async with open_transport(drop=drop) as transport:
-        await exchange(transport, await transport.listen(endpoint(UDP)), LARGE)
+    async with open_transport() as transport:
+        with transport.losing_packets(drop):
+            await exchange(transport, await transport.listen(endpoint(UDP)), LARGE)
     assert sum(lost) > 5
 
 

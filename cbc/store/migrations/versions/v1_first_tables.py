@@ -43,6 +43,7 @@ def upgrade() -> None:
         Column("dcs", Integer),
         Column("content", LargeBinary),
         Column("warning_type", LargeBinary),
+        Column("coordinates", LargeBinary),
         Column("period", Integer, nullable=False),
         Column("starts_at", Double, nullable=False),
         Column("ends_at", Double),

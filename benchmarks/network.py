@@ -1,0 +1,173 @@
+"""The simulated network with 10,000 eNBs: python benchmarks/network.py [ENBS]
+
+`sbcap mme` runs as its own process, with an SCTP association for each eNB (usrsctp on loopback). This process is the
+CBC service. Each time runs from just before an ETWS primary notification for the whole network is POSTed.
+
+The baseline is a process that has the same associations and timers and nothing else: it sends the same S1AP
+request on each, and answers with octets of the same length.
+"""
+
+import json
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import httpx
+import trio
+
+from cbc.api import open_server
+from cbc.config import load_config
+from mme_stub.radio._attach import s1_timers
+from sbcap._tasks import background_tasks
+from sbcap.cells import generate_cells, write_cells
+from sbcap.identities import CellList
+from sbcap.protocols import AreaReport, s1ap
+from sbcap.sctp import Association, Endpoint, open_transport
+
+RUNS, IDLE_SECONDS, PAUSE_SECONDS = 5, 60, 2
+ALERT = {"message_id": "etws-earthquake", "area": {"whole_network": True}}
+
+
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_mb(pid: int) -> float:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
+
+
+async def idle_percent(pid: int) -> float:
+    before = cpu_seconds(pid)
+    await trio.sleep(IDLE_SECONDS)
+    return 100 * (cpu_seconds(pid) - before) / IDLE_SECONDS
+
+
+async def bare(enbs: int) -> dict[str, Any]:
+    pair: dict[str, Any] = {"message_id": 4352, "serial": 0x7000}
+    request = s1ap.WriteReplaceWarningRequest(
+        repetition_period=60, number_of_broadcasts=65535, warning_type=b"\1\x80", **pair
+    ).encode()
+    completed = AreaReport(CellList(["001-01-257", "001-01-258", "001-01-259"]))
+    response = s1ap.WriteReplaceWarningResponse(completed=completed, **pair).encode()
+    last, out, back = 0.0, [], []
+
+    async def answer(association: Association) -> None:
+        nonlocal last
+        async for _ in association:
+            last = time.time()
+            await association.send(response, s1ap.PPID)
+
+    async def ask(association: Association) -> None:
+        await association.send(request, s1ap.PPID)
+        await association.receive()
+
+    async with open_transport() as transport, background_tasks() as nursery:
+        timers, accepted = s1_timers(transport.timers, enbs), []
+        listener = await transport.listen(Endpoint(("127.0.0.1",), s1ap.PORT, udp_port=0), timers=timers)
+        for _ in range(enbs):
+            nursery.start_soon(answer, await transport.connect(listener.endpoint, timers=timers))
+            accepted.append(await listener.accept())
+        for _ in range(RUNS):
+            await trio.sleep(PAUSE_SECONDS)
+            began = time.time()
+            async with trio.open_nursery() as asking:
+                for association in accepted:
+                    asking.start_soon(ask, association)
+            out.append(last - began)
+            back.append(time.time() - began)
+        return {"out": out, "back": back, "idle": await idle_percent(os.getpid()), "mb": peak_mb(os.getpid())}
+
+
+async def wait_for(api: httpx.AsyncClient, alert: Any, status: str, cells: int) -> None:
+    with trio.fail_after(120):
+        while (await api.get(f"/alerts/{alert['id']}")).json()["cells"][status] < cells:  # noqa: ASYNC110 - it polls
+            await trio.sleep(0.05)
+
+
+async def whole(enbs: int, cell_list: Path) -> dict[str, Any]:
+    command = [sys.executable, "-m", "sbcap_lab", "mme", "--listen", "sctp+udp://127.0.0.1?udp=0", "--control", "0"]
+    began, out, back = time.time(), [], []
+    mme = await trio.lowlevel.open_process(
+        [*command, "--enbs", str(enbs)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    )
+    try:
+        assert mme.stdout
+        ready, start = (await mme.stdout.receive_some()).decode().split(), time.time() - began
+        settings = {
+            "listen": "0",
+            "db": str(cell_list.with_name("cbc.db")),
+            "cells": str(cell_list),
+            "mme": [{"url": ready[1]}],
+        }
+        async with (
+            open_transport() as transport,
+            open_server(load_config(None, settings), transport, admin_token="benchmark") as server,
+            httpx.AsyncClient(
+                base_url=f"{server.url}/api/v1",
+                headers={"Authorization": "Bearer benchmark"},
+                trust_env=False,
+                timeout=60,
+            ) as api,
+        ):
+            for _ in range(RUNS):
+                await trio.sleep(PAUSE_SECONDS)
+                began = time.time()
+                alert = (await api.post("/alerts", json=ALERT)).raise_for_status().json()
+                await wait_for(api, alert, "scheduled", 3 * enbs)
+                back.append(time.time() - began)
+                [on_air] = (await api.get(f"{ready[-1]}/api/v1/network")).json()["on_air"]
+                assert (on_air["cells"], on_air["primary"]) == (3 * enbs, True)
+                out.append(datetime.fromisoformat(on_air["last_began"]).timestamp() - began)
+                await wait_for(api, (await api.delete(f"/alerts/{alert['id']}")).json(), "cancelled", 3 * enbs)
+            await trio.sleep(PAUSE_SECONDS)
+            return {
+                "out": out,
+                "back": back,
+                "idle": await idle_percent(mme.pid),
+                "mb": peak_mb(mme.pid),
+                "start": start,
+            }
+    finally:
+        mme.kill()
+
+
+def main(enbs: int) -> int:
+    with tempfile.TemporaryDirectory() as directory:
+        with (cell_list := Path(directory, "cells.csv")).open("w") as file:
+            write_cells(generate_cells(enbs), file)
+        ours = trio.run(whole, enbs, cell_list)
+    base = json.loads(
+        subprocess.run([sys.executable, __file__, str(enbs), "bare"], stdout=subprocess.PIPE, check=True).stdout
+    )
+    print(
+        f"{enbs:,} eNBs and {3 * enbs:,} cells, ready in {ours['start']:.0f} s\n{'':<44}{'network':>9}{'bare':>9}{'ratio':>7}"
+    )
+    met = True
+    for name, key, pick, most in (
+        ("on air in the last cell, median, s", "out", statistics.median, None),
+        ("on air in the last cell, worst, s", "out", max, 4),
+        ("every cell confirmed at the CBC, median, s", "back", statistics.median, None),
+        ("peak memory, MB", "mb", float, 1000),
+        ("idle, % of a core", "idle", float, None),
+    ):
+        value, floor = pick(ours[key]), pick(base[key])
+        verdict = f"   at most {most}: {'met' if value <= most else 'MISSED'}" if most else ""
+        print(f"{name:<44}{value:>9.2f}{floor:>9.2f}{value / max(floor, 1e-9):>7.1f}{verdict}")
+        met &= not most or value <= most
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    size = int(sys.argv[1]) if sys.argv[1:] else 10_000
+    if sys.argv[2:] == ["bare"]:
+        print(json.dumps(trio.run(bare, size)))
+    else:
+        sys.exit(main(size))

@@ -1,0 +1,131 @@
+"""A simulated eNB on a transport: it calls an MME, sets up S1, serves it, and calls again when that ends."""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import trio
+
+from sbcap._tasks import close_politely
+from sbcap.protocols import Message, s1ap
+from sbcap.sctp import Association, Endpoint, SctpError, Timers, Transport
+
+from .._inbox import Inbox
+from ._enb import Enb
+from ._link import LinkState, S1Link
+
+_log = logging.getLogger(__name__)
+
+SETUP_TIME = 10.0
+RETRY_TIME = 1.0
+_SETUPS_AT_ONCE = 64
+_SMALL_NETWORK = 100
+
+
+def s1_timers(timers: Timers, associations: int) -> Timers:
+    """Slower for a large network, whose heartbeats and needless retransmissions would swamp one process."""
+    scale = max(1.0, associations / _SMALL_NETWORK)
+    rto_min = max(timers.rto_min, min(timers.rto_min * scale, 5.0))
+    heartbeat = max(timers.heartbeat, min(timers.heartbeat * scale, 60.0))
+    return replace(timers, heartbeat=heartbeat, rto_min=rto_min, rto_max=max(timers.rto_max, rto_min))
+
+
+@dataclass
+class Route:
+    """The way to one MME, which its eNBs share."""
+
+    transport: Transport
+    mme: Endpoint
+    timers: Timers
+    turns: trio.Semaphore = field(default_factory=lambda: trio.Semaphore(_SETUPS_AT_ONCE))
+    logged: set[str | None] = field(default_factory=set)
+    """The troubles since S1 was last up, or None for that, so that a thousand eNBs do not each say the same."""
+
+
+async def attach(route: Route, enb: Enb, on_first_try: Callable[[SctpError | None], None]) -> None:
+    """Until cancelled. `on_first_try` hears once whether S1 came up."""
+    attachment = _Attachment(route, enb, on_first_try)
+    enb._links.append(attachment.link)
+    try:
+        while True:
+            await attachment.call_and_serve()
+            wait = attachment.link.failure and attachment.link.failure.time_to_wait
+            await trio.sleep(wait.value if wait else RETRY_TIME)
+    finally:
+        enb._links.remove(attachment.link)
+
+
+class _Attachment:
+    def __init__(self, route: Route, enb: Enb, on_first_try: Callable[[SctpError | None], None]) -> None:
+        self.link = S1Link(enb, self._stir, self._drop)
+        self._route, self._enb = route, enb
+        self._on_first_try: Callable[[SctpError | None], None] | None = on_first_try
+        self._association: Association | None = None
+        self._idle = trio.CancelScope()
+
+    def _stir(self) -> None:
+        self._idle.cancel()
+
+    def _drop(self) -> None:
+        if self._association:
+            self.link.disconnected()
+            self._association.abort()
+
+    async def call_and_serve(self) -> None:
+        self.link.failure = None
+        try:
+            async with self._route.turns:
+                if self._enb._detached:
+                    return
+                self._association = await self._route.transport.connect(self._route.mme, timers=self._route.timers)
+                await self._set_up(self._association)
+            self._report(None)
+            await self._serve(self._association)
+        except SctpError as error:
+            self._report(error)
+        except Exception:  # a fault of ours ends this association alone
+            _log.exception("eNB %s: dropping the association after an internal error", self._enb.config.id)
+        finally:
+            self.link.disconnected()
+            association, self._association = self._association, None
+            if association:
+                await close_politely(association)
+
+    async def _set_up(self, association: Association) -> None:
+        link = self.link
+        if self._enb._detached:
+            association.abort()
+        with trio.move_on_after(SETUP_TIME):
+            await _send(association, [link.connected()])
+            while link.state is LinkState.SETTING_UP:
+                await _send(association, link.received((await association.receive()).data, trio.current_time()))
+        if link.failure:
+            cause = link.failure.cause.name if link.failure.cause is not None else "no cause"
+            raise SctpError(f"{self._route.mme} refused S1 Setup: {cause}")
+        if link.state is not LinkState.UP:
+            raise SctpError(f"no answer to S1 Setup from {self._route.mme} in {SETUP_TIME:g} s")
+
+    async def _serve(self, association: Association) -> None:
+        inbox = Inbox(association, lambda: self._enb._delay)
+        while True:
+            while news := self.link.news():
+                await _send(association, news)
+            received = None
+            with trio.CancelScope() as self._idle:
+                received = await inbox.receive()
+            if received:  # news first, so that the MME hears of things in their order
+                await _send(association, self.link.news() + self.link.received(received.data, trio.current_time()))
+
+    def _report(self, error: SctpError | None) -> None:
+        route, trouble = self._route, error and str(error)
+        if self._on_first_try:
+            self._on_first_try(error and SctpError(f"eNB {self._enb.config.id}: {error}"))
+        elif trouble not in route.logged:
+            _log.info("eNB %s: %s", self._enb.config.id, trouble or f"S1 is up again with {route.mme}")
+            route.logged = route.logged - {None} | {trouble} if trouble else {None}
+        self._on_first_try = None
+
+
+async def _send(association: Association, messages: Iterable[Message]) -> None:
+    for message in messages:
+        await association.send(message.encode(), s1ap.PPID)

@@ -1,0 +1,184 @@
+"""What one cell has on air (TS 36.413 8.12.1, 8.12.2).
+
+A warning is known by its pair of message identifier and serial number.
+
+    on air             the request is     result
+    nothing            either             it starts
+    the same pair      either             a duplicate: nothing changes, and the cell reports success
+    only other pairs   concurrent         it runs beside them
+    only other pairs   not concurrent     it replaces them all
+
+A cell keeps no timer: how often a warning has gone out follows from the time, and its octets are handed
+out only where somebody listens. A warning that has finished is forgotten, so the same pair can start again.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Self
+
+from sbcap.protocols import rrc, s1ap
+
+from ._config import CellConfig
+
+MAX_WARNINGS = 4096
+"""On air at once in a cell. It reports failure for any more."""
+_AIR_TIME = 1.0
+"""Seconds for which the last repetition still counts as on air."""
+_ROUNDING = 1e-6
+
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Broadcast:
+    """A warning as a cell sends it: an ETWS primary notification, text, or both."""
+
+    message_id: int
+    serial: int
+    started: float
+    warning_type: bytes | None = None
+    """The primary notification. The standard sets it no end, so it stays until it is stopped or replaced."""
+    dcs: int | None = None
+    content: bytes | None = None
+    coordinates: bytes | None = None
+    period: int = 0
+    """Seconds between repetitions of the text."""
+    count: int = 0
+    """Of the text; 0 for until it is stopped."""
+    primary: bytes | None = field(default=None, repr=False)
+    """The RRC message with its SIB10."""
+    segments: tuple[bytes, ...] = field(default=(), repr=False)
+    """The RRC messages of one repetition of the text: SIB12 if it is concurrent, and otherwise SIB11."""
+
+    @classmethod
+    def of(cls, request: s1ap.WriteReplaceWarningRequest, now: float) -> Self | None:
+        """None if the request amounts to nothing that can be broadcast."""
+        period, count = (request.extended_repetition_period or request.repetition_period, request.number_of_broadcasts)
+        scheduled = count == 1 if period == 0 else count > 0 or request.concurrent
+        pair, kind, dcs, content = (
+            (request.message_id, request.serial),
+            request.warning_type,
+            request.dcs,
+            request.content,
+        )
+        primary = kind and _primary(pair, kind, request.security_information)
+        if not scheduled or dcs is None or content is None:
+            return (
+                cls(message_id=pair[0], serial=pair[1], started=now, warning_type=kind, primary=primary)
+                if kind
+                else None
+            )
+        coordinates = request.coordinates if request.concurrent else None  # SIB11 has no place for them
+        return cls(
+            message_id=pair[0],
+            serial=pair[1],
+            started=now,
+            warning_type=kind,
+            dcs=dcs,
+            content=content,
+            coordinates=coordinates,
+            period=period,
+            count=count,
+            primary=primary,
+            segments=_segments(pair, request.concurrent, dcs, content, coordinates),
+        )
+
+    @property
+    def ends(self) -> float:
+        if self.warning_type is not None or not self.count:
+            return math.inf
+        return self.started + (self.count - 1) * self.period + _AIR_TIME
+
+    def times_sent(self, now: float) -> int:
+        """The first goes out at once."""
+        times = 1 + (int((now - self.started + _ROUNDING) // self.period) if self.period else 0)
+        return min(times, self.count or times)
+
+    def next_after(self, now: float) -> float:
+        times = self.times_sent(now)
+        return self.started + times * self.period if self.period and times != self.count else math.inf
+
+
+# Thousands of eNBs get the same request, and share its octets.
+
+
+@lru_cache(maxsize=64)
+def _primary(pair: Pair, warning_type: bytes, security: bytes | None) -> bytes:
+    return rrc.encode(
+        rrc.Sib10(message_id=pair[0], serial=pair[1], warning_type=warning_type, security_information=security)
+    )
+
+
+@lru_cache(maxsize=64)
+def _segments(pair: Pair, concurrent: bool, dcs: int, content: bytes, coordinates: bytes | None) -> tuple[bytes, ...]:
+    return tuple(map(rrc.encode, rrc.segment(rrc.Sib12 if concurrent else rrc.Sib11, *pair, dcs, content, coordinates)))
+
+
+class Cell:
+    def __init__(self, config: CellConfig) -> None:
+        self.config = config
+        self.failed = False
+        self._warnings: dict[Pair, Broadcast] = {}
+        self._sweep_at = 16
+        self._antenna: Callable[[Sequence[bytes], float], None] | None = None
+        self._sent_until = -math.inf
+
+    def on_air(self, now: float) -> list[Broadcast]:
+        return [broadcast for broadcast in self._warnings.values() if now < broadcast.ends]
+
+    def write(self, pair: Pair, broadcast: Broadcast | None, concurrent: bool, now: float) -> bool:
+        """Whether the warning is on air afterwards."""
+        if (running := self._warnings.get(pair)) and now < running.ends:
+            return True
+        if broadcast is None or self.failed:
+            return False
+        self.transmit(now)
+        if not concurrent:
+            self._warnings.clear()
+        if len(self._warnings) >= self._sweep_at:
+            self._warnings = {(b.message_id, b.serial): b for b in self.on_air(now)}
+            self._sweep_at = min(16 + 2 * len(self._warnings), MAX_WARNINGS)
+        if len(self._warnings) >= MAX_WARNINGS:
+            return False
+        self._warnings[pair] = broadcast
+        if self._antenna:
+            self._antenna([*filter(None, [broadcast.primary]), *broadcast.segments], now)
+        return True
+
+    def kill(self, pair: Pair, now: float) -> int | None:
+        """How often it was sent, where 65535 also stands for more; None if it was not on air."""
+        self.transmit(now)
+        running = self._warnings.pop(pair, None)
+        return min(running.times_sent(now), 65535) if running and now < running.ends else None
+
+    def kill_all(self, now: float) -> int | None:
+        """0, as the standard has it, or None if nothing was on air."""
+        self.transmit(now)
+        stopped = bool(self.on_air(now))
+        self._warnings.clear()
+        return 0 if stopped else None
+
+    def lose_warnings(self, failed: bool) -> None:
+        self._warnings.clear()
+        self.failed = failed
+
+    # The air
+
+    def listen(self, antenna: Callable[[Sequence[bytes], float], None] | None, now: float) -> None:
+        """From now on, hand what is sent to `antenna`, or to nobody."""
+        self._antenna, self._sent_until = antenna, now
+
+    def transmit(self, now: float) -> None:
+        """Hand out the repetitions that have fallen due, each whole before the next (TS 36.331 5.2.1.5)."""
+        if self._antenna:
+            since, self._sent_until = self._sent_until, now
+            for broadcast in self._warnings.values():
+                if broadcast.times_sent(now) > broadcast.times_sent(since):
+                    self._antenna(broadcast.segments, now)
+
+    @property
+    def deadline(self) -> float:
+        """When to call `transmit`, while somebody listens."""
+        return min((broadcast.next_after(self._sent_until) for broadcast in self._warnings.values()), default=math.inf)

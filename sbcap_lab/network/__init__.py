@@ -1,0 +1,1 @@
+"""`sbcap mme`, `sbcap enb`, and `sbcap net`, which controls them while they run."""
