@@ -30,6 +30,7 @@ from sbcap.cells import generate_cells, write_cells
 from sbcap.identities import CellList
 from sbcap.protocols import AreaReport, s1ap
 from sbcap.sctp import Association, Endpoint, open_transport
+from sbcap_lab._running import calm_the_collector
 
 RUNS, IDLE_SECONDS, PAUSE_SECONDS = 5, 60, 2
 ALERT = {"message_id": "etws-earthquake", "area": {"whole_network": True}}
@@ -57,17 +58,19 @@ async def bare(enbs: int) -> dict[str, Any]:
     ).encode()
     completed = AreaReport(CellList(["001-01-257", "001-01-258", "001-01-259"]))
     response = s1ap.WriteReplaceWarningResponse(completed=completed, **pair).encode()
-    last, out, back = 0.0, [], []
+    last, waiting, answered, out, back = 0.0, 0, trio.Event(), [], []
 
     async def answer(association: Association) -> None:
         nonlocal last
         async for _ in association:
             last = time.time()
-            await association.send(response, s1ap.PPID)
+            association.send_nowait(response, s1ap.PPID)
 
-    async def ask(association: Association) -> None:
-        await association.send(request, s1ap.PPID)
-        await association.receive()
+    async def hear(association: Association) -> None:
+        nonlocal waiting
+        async for _ in association:
+            if not (waiting := waiting - 1):
+                answered.set()
 
     async with open_transport() as transport, background_tasks() as nursery:
         timers, accepted = s1_timers(transport.timers, enbs), []
@@ -75,12 +78,14 @@ async def bare(enbs: int) -> dict[str, Any]:
         for _ in range(enbs):
             nursery.start_soon(answer, await transport.connect(listener.endpoint, timers=timers))
             accepted.append(await listener.accept())
+            nursery.start_soon(hear, accepted[-1])
+        calm_the_collector()
         for _ in range(RUNS):
             await trio.sleep(PAUSE_SECONDS)
-            began = time.time()
-            async with trio.open_nursery() as asking:
-                for association in accepted:
-                    asking.start_soon(ask, association)
+            began, waiting, answered = time.time(), enbs, trio.Event()
+            for association in accepted:
+                association.send_nowait(request, s1ap.PPID)
+            await answered.wait()
             out.append(last - began)
             back.append(time.time() - began)
         return {"out": out, "back": back, "idle": await idle_percent(os.getpid()), "mb": peak_mb(os.getpid())}
@@ -147,9 +152,8 @@ def main(enbs: int) -> int:
     base = json.loads(
         subprocess.run([sys.executable, __file__, str(enbs), "bare"], stdout=subprocess.PIPE, check=True).stdout
     )
-    print(
-        f"{enbs:,} eNBs and {3 * enbs:,} cells, ready in {ours['start']:.0f} s\n{'':<44}{'network':>9}{'bare':>9}{'ratio':>7}"
-    )
+    print(f"{enbs:,} eNBs and {3 * enbs:,} cells, ready in {ours['start']:.0f} s")
+    print(f"{'':<44}{'network':>9}{'bare':>9}{'ratio':>7}")
     met = True
     for name, key, pick, most in (
         ("on air in the last cell, median, s", "out", statistics.median, None),

@@ -1,5 +1,6 @@
 """What the commands that go on the network share."""
 
+import gc
 import resource
 import signal
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -51,3 +52,9 @@ def allow_many_sockets() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+def calm_the_collector() -> None:
+    """For a server, once it is built. Otherwise the collector keeps walking all of it, and holds up warnings."""
+    gc.freeze()
+    gc.set_threshold(100_000)

@@ -1,6 +1,5 @@
 """`sbcap cbc serve`."""
 
-import gc
 import logging
 import os
 import shlex
@@ -16,7 +15,7 @@ from sbcap.capture import PcapWriter
 from sbcap.sctp import open_transport
 
 from ._console import DONE, CommandError, bad_input, complain, count, log_to_stderr, say
-from ._running import allow_many_sockets, run_with_capture, until_signal
+from ._running import allow_many_sockets, calm_the_collector, run_with_capture, until_signal
 
 
 def run(
@@ -49,7 +48,7 @@ def run(
                 store = shlex.quote(str(service.core.store.path.resolve()))
                 complain("there is no token yet, so nobody can use the API. Make one, with no restart:")
                 complain(f"    export SBCAP_TOKEN=$(sbcap cbc token create admin --role admin --db {store})")
-            gc.freeze()  # or a full collection, of all that was imported, holds up an alert now and then
+            calm_the_collector()
             up = sum(peer["state"] == "up" for peer in service.peers.to_json())
             also = [f"MMEs call {service.peers.listening}"] * bool(service.peers.listening)
             also += [f"ECBE on {server.ecbe_url}"] * bool(server.ecbe_url)

@@ -2,7 +2,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite(
-    "tests.support", "tests.transport.contract", "tests.chain.rig", "tests.lab.commands", "tests.service.rig"
+    "tests.support",
+    "tests.transport.contract",
+    "tests.chain.rig",
+    "tests.handset.rig",
+    "tests.lab.commands",
+    "tests.service.rig",
 )
 
 settings.register_profile(

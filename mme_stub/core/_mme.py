@@ -170,7 +170,7 @@ class Mme:
         self._to(peer, verdict.reply)
         match verdict.message:
             case s1ap.WriteReplaceWarningResponse() | s1ap.KillResponse() as answer if peer.enb:
-                self._rounds.answered(peer.enb, answer, now)
+                self._rounds.answered(peer, answer, now)
             case sbc_ap.WriteReplaceWarningRequest() | sbc_ap.StopWarningRequest() as request:
                 self._request(peer, request, verdict.diagnostics, now)
             case s1ap.S1SetupRequest() as setup:
@@ -181,7 +181,7 @@ class Mme:
                 self._to(peer, acknowledge_reset(reset, verdict.diagnostics))
             case s1ap.PwsRestartIndication() | s1ap.PwsFailureIndication() as news if peer.enb:
                 _log.info("%s: %s: %s for %d cell(s)", self.name, peer, news.name, len(news.cells))
-                self._rounds.send_those_of(peer.enb, now)
+                self._rounds.send_those_of(peer, now)
                 self._indicate(_relay.news_to_cbc(news), now)
             case sbc_ap.ErrorIndication() | s1ap.ErrorIndication() as error:
                 cause = error.cause.name if error.cause is not None else "no cause"
@@ -246,7 +246,7 @@ class Mme:
         else:
             self._to(cbc, response)
         self._to_enbs(enbs, _relay.to_enb(request, like.not_forwarded))
-        self._rounds.open(round_, (enb.enb for enb in enbs if enb.enb), now)
+        self._rounds.open(round_, enbs, now)
 
     def _route(self, request: _relay.Request) -> tuple[Cause, list[Peer], TaiList | None]:
         """The cause to answer with, the eNBs, and the TAIs that none of them serves."""
@@ -343,7 +343,7 @@ class Mme:
         if peer.enb:
             del self._enbs[peer.enb]
             self._serve(peer, frozenset())
-            self._rounds.gone(peer.enb, now)
+            self._rounds.gone(peer, now)
             peer.enb = None
 
     # Output. A message is encoded once, however many get it.

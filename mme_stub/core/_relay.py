@@ -45,8 +45,6 @@ class Results:
     """
 
     def __init__(self, stop: bool, message_id: int, serial: int, max_octets: int) -> None:
-        self.enbs: set[GlobalEnbId] = set()
-        """Those whose answers have not been taken yet."""
         self._stop = stop
         self._pair: dict[str, Any] = {"message_id": message_id, "serial": serial}
         self._kind = CellCountList if stop else CellList
@@ -68,7 +66,6 @@ class Results:
                 full += self.take()
             self._empty.append(enb)
             self._room -= _ENB_OCTETS
-        self.enbs.add(enb)
         return full
 
     def _add_cells(self, area: Tai | int | None, packed: bytes) -> list[Message]:
@@ -90,7 +87,7 @@ class Results:
         by_tai, by_area = (tuple(group for group in lists.items() if type(group[0]) is kind) for kind in (Tai, int))
         empty = tuple(self._empty) or None
         report: Any = AreaReport(lists.get(None), by_tai or None, by_area or None) if lists else None
-        self.enbs, self._cells, self._empty, self._room = set(), {}, [], self._most
+        self._cells, self._empty, self._room = {}, [], self._most
         if not report and not empty:
             return []
         if self._stop:

@@ -13,6 +13,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 from sbcap.identities import GlobalEnbId
 from sbcap.protocols import Message, s1ap
@@ -28,6 +29,14 @@ ANSWER_TIME = 60.0
 GATHER_TIME = 0.1
 _MAX_ROUNDS = 100_000
 _NAMED = 20
+
+
+class Answerer(Protocol):
+    """An eNB's association."""
+
+    @property
+    def enb(self) -> GlobalEnbId | None: ...
+
 
 _Key = tuple[bool, int, int]
 """Whether it is a stop, the message identifier and the serial number."""
@@ -67,8 +76,10 @@ class Round:
     """None unless the CBCs are to be told."""
     after_first: Callable[[], None] | None = None
     """To call once the first indication has gone, or would have."""
-    waiting: set[GlobalEnbId] = field(default_factory=set)
-    gone: list[GlobalEnbId] = field(default_factory=list)
+    waiting: set[Answerer] = field(default_factory=set)
+    gone: list[GlobalEnbId | None] = field(default_factory=list)
+    gathered: set[Answerer] = field(default_factory=set)
+    """Those whose answers may not have been sent yet."""
     cells: int = 0
     broadcasts: int = 0
     empty: int = 0
@@ -84,7 +95,7 @@ class Rounds:
         self._open: dict[Round, None] = {}
         self._gathering: dict[Round, float] = {}
         """With the time to send. Like `_open`, it is in the order of its deadlines."""
-        self._expected: dict[GlobalEnbId, dict[_Key, list[Round]]] = {}
+        self._expected: dict[Answerer, dict[_Key, list[Round]]] = {}
         """An eNB answers requests that have the same key in their order."""
 
     @property
@@ -100,55 +111,58 @@ class Rounds:
         while self._open and (oldest := next(iter(self._open))).record.at + ANSWER_TIME <= now:
             self._close(oldest, now)
 
-    def open(self, round_: Round, enbs: Iterable[GlobalEnbId], now: float) -> None:
+    def open(self, round_: Round, enbs: Iterable[Answerer], now: float) -> None:
         if len(self._open) >= _MAX_ROUNDS:
             self._close(next(iter(self._open)), now)
         self._open[round_], key = None, round_.key
         round_.waiting.update(enbs)
-        for enb in round_.waiting:
-            self._expected.setdefault(enb, {}).setdefault(key, []).append(round_)
+        for peer in round_.waiting:
+            self._expected.setdefault(peer, {}).setdefault(key, []).append(round_)
         if round_.after_first:
             self._gathering[round_] = now + GATHER_TIME
         if not round_.waiting:
             self._close(round_, now)
 
-    def answered(self, enb: GlobalEnbId, answer: _relay.Answer, now: float) -> None:
-        key = not isinstance(answer, s1ap.WriteReplaceWarningResponse), answer.message_id, answer.serial
-        if not (rounds := self._expected.get(enb, {}).get(key)):
-            return _log.warning("eNB %s answers about %s, which it was not asked or too long ago", enb, name_of(answer))
-        self._forget(enb, round_ := rounds[0])
-        self.send_those_of(enb, now, round_)
+    def answered(self, peer: Answerer, answer: _relay.Answer, now: float) -> None:
+        key = isinstance(answer, s1ap.KillResponse), answer.message_id, answer.serial
+        if not (rounds := self._expected.get(peer, {}).get(key)) or not peer.enb:
+            return _log.warning("%s answers about %s, which it was not asked or too long ago", peer, name_of(answer))
+        self._forget(peer, round_ := rounds[0])
+        self.send_those_of(peer, now, round_)
         _count(round_, answer)
         if round_.results:
-            for indication in round_.results.add(answer, enb):
+            for indication in round_.results.add(answer, peer.enb):
                 self._indicate(indication, now)
+            round_.gathered.add(peer)
             self._gathering.setdefault(round_, now + GATHER_TIME)
         return None if round_.waiting else self._close(round_, now)
 
-    def send_those_of(self, enb: GlobalEnbId, now: float, next_one: Round | None = None) -> None:
+    def send_those_of(self, peer: Answerer, now: float, next_one: Round | None = None) -> None:
         """Send this eNB's answers that have gathered: all, or those that the next could be taken to overtake."""
-        for other in [other for other in self._gathering if other.results and enb in other.results.enbs]:
+        for other in [other for other in self._gathering if peer in other.gathered]:
             procedures = other.record.procedure, next_one and next_one.record.procedure
             if not next_one or other.key[1:] == next_one.key[1:] or "stop-all" in procedures:
                 self._send(other, now)
 
-    def gone(self, enb: GlobalEnbId, now: float) -> None:
-        for rounds in self._expected.pop(enb, {}).values():
+    def gone(self, peer: Answerer, now: float) -> None:
+        self.send_those_of(peer, now)
+        for rounds in self._expected.pop(peer, {}).values():
             for round_ in rounds:
-                round_.waiting.remove(enb)
-                round_.gone.append(enb)
+                round_.waiting.remove(peer)
+                round_.gone.append(peer.enb)
                 if not round_.waiting:
                     self._close(round_, now)
 
-    def _forget(self, enb: GlobalEnbId, round_: Round) -> None:
-        round_.waiting.remove(enb)
-        expected, key = self._expected[enb], round_.key
+    def _forget(self, peer: Answerer, round_: Round) -> None:
+        round_.waiting.remove(peer)
+        expected, key = self._expected[peer], round_.key
         expected[key].remove(round_)
         if not expected[key]:
             del expected[key]
 
     def _send(self, round_: Round, now: float) -> None:
         self._gathering.pop(round_, None)
+        round_.gathered.clear()
         for indication in round_.results.take() if round_.results else ():
             self._indicate(indication, now)
         after_first, round_.after_first = round_.after_first, None
@@ -158,9 +172,9 @@ class Rounds:
     def _close(self, round_: Round, now: float) -> None:
         del self._open[round_]
         self._send(round_, now)
-        silent = round_.gone + list(round_.waiting)
-        for enb in list(round_.waiting):
-            self._forget(enb, round_)
+        silent = list(filter(None, [*round_.gone, *(peer.enb for peer in round_.waiting)]))
+        for peer in list(round_.waiting):
+            self._forget(peer, round_)
         self._trace(
             replace(
                 round_.record,

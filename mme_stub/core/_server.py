@@ -43,14 +43,19 @@ class _Outbox:
         if self.octets > _MAX_OCTETS:
             _log.error("%s does not read what it is sent; aborting the association", self._peer)
             return self.association.abort()
-        self.octets += len(data) + _OVERHEAD_OCTETS
         if self._queue is None:
-            self._queue = deque()
-            self._nursery.start_soon(self._drain, self._queue)
+            try:
+                return self.association.send_nowait(data, PPIDS[self._peer.side])
+            except AssociationEndedError:  # which the receiving task reports
+                return None
+            except (trio.WouldBlock, MessageTooLargeError):
+                self._queue = deque()
+                self._nursery.start_soon(self._drain, self._queue)
+        self.octets += len(data) + _OVERHEAD_OCTETS
         return self._queue.append(data)
 
     async def _drain(self, queue: deque[bytes]) -> None:
-        with suppress(AssociationEndedError):  # which the receiving task reports
+        with suppress(AssociationEndedError):
             while queue:
                 try:
                     await self.association.send(queue[0], PPIDS[self._peer.side])

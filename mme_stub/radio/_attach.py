@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import trio
+from trio.lowlevel import ParkingLot
 
 from sbcap._tasks import close_politely
 from sbcap.protocols import Message, s1ap
@@ -18,16 +19,41 @@ _log = logging.getLogger(__name__)
 
 SETUP_TIME = 10.0
 RETRY_TIME = 1.0
-_SETUPS_AT_ONCE = 64
+_SETUPS_AT_ONCE, _ANSWERS_AT_ONCE = 64, 128
 _SMALL_NETWORK = 100
 
 
 def s1_timers(timers: Timers, associations: int) -> Timers:
     """Slower for a large network, whose heartbeats and needless retransmissions would swamp one process."""
     scale = max(1.0, associations / _SMALL_NETWORK)
-    rto_min = max(timers.rto_min, min(timers.rto_min * scale, 5.0))
+    rto_min = max(timers.rto_min, min(timers.rto_min * scale, 15.0))
     heartbeat = max(timers.heartbeat, min(timers.heartbeat * scale, 60.0))
     return replace(timers, heartbeat=heartbeat, rto_min=rto_min, rto_max=max(timers.rto_max, rto_min))
+
+
+class _Lull:
+    """Real eNBs work side by side. These share one core, so all go on air before any spends time on its answer."""
+
+    def __init__(self) -> None:
+        self._waiting = ParkingLot()
+        self._watched = False
+
+    async def wait(self) -> None:
+        """The first to come watches for the others to stop coming, and then lets them go, a few in each turn."""
+        if self._watched:
+            return await self._waiting.park()
+        self._watched, seen = True, -1
+        try:
+            while seen < (seen := len(self._waiting)):
+                await trio.lowlevel.checkpoint()
+                await trio.lowlevel.checkpoint()
+            for _ in range(0, seen, _ANSWERS_AT_ONCE):
+                self._waiting.unpark(count=_ANSWERS_AT_ONCE)
+                await trio.lowlevel.checkpoint()
+        finally:
+            self._watched = False
+            self._waiting.unpark_all()
+        return None
 
 
 @dataclass
@@ -38,6 +64,7 @@ class Route:
     mme: Endpoint
     timers: Timers
     turns: trio.Semaphore = field(default_factory=lambda: trio.Semaphore(_SETUPS_AT_ONCE))
+    lull: _Lull = field(default_factory=_Lull)
     logged: set[str | None] = field(default_factory=set)
     """The troubles since S1 was last up, or None for that, so that a thousand eNBs do not each say the same."""
 
@@ -114,7 +141,9 @@ class _Attachment:
             with trio.CancelScope() as self._idle:
                 received = await inbox.receive()
             if received:  # news first, so that the MME hears of things in their order
-                await _send(association, self.link.news() + self.link.received(received.data, trio.current_time()))
+                messages = self.link.news() + self.link.received(received.data, trio.current_time())
+                await self._route.lull.wait()
+                await _send(association, messages)
 
     def _report(self, error: SctpError | None) -> None:
         route, trouble = self._route, error and str(error)
@@ -128,4 +157,7 @@ class _Attachment:
 
 async def _send(association: Association, messages: Iterable[Message]) -> None:
     for message in messages:
-        await association.send(message.encode(), s1ap.PPID)
+        try:
+            association.send_nowait(data := message.encode(), s1ap.PPID)
+        except trio.WouldBlock:
+            await association.send(data, s1ap.PPID)

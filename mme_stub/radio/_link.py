@@ -16,15 +16,23 @@ A silenced eNB still sets up, and then neither acts nor speaks.
 import logging
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import lru_cache
 
 from sbcap.identities import CellList, EmergencyAreaList, TaiList
-from sbcap.protocols import Message, Reason, inspect, judge, refuse, s1ap
+from sbcap.protocols import Message, Reading, Reason, Verdict, inspect, judge, refuse, s1ap
 
 from .._common import acknowledge_reset
 from ._cell import Cell
 from ._enb import Enb
 
 _log = logging.getLogger(__name__)
+
+
+@lru_cache(maxsize=8)
+def _read(data: bytes) -> tuple[Reading, Verdict]:
+    """Thousands of eNBs get the same request."""
+    reading = inspect(data, "s1ap")
+    return reading, judge(reading)
 
 
 class LinkState(Enum):
@@ -83,8 +91,7 @@ class S1Link:
         enb = self._enb
         if enb._silent and self.state is LinkState.UP:
             return []
-        reading = inspect(data, "s1ap")
-        verdict = judge(reading)
+        reading, verdict = _read(data)
         if reading.problems:
             _log.warning("eNB %s: %s", enb.config.id, reading.summary)
         answer: Message | None = None

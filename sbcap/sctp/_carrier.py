@@ -6,7 +6,9 @@ import sys
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from ipaddress import ip_address
+from typing import ClassVar
 
 import trio
 
@@ -18,7 +20,7 @@ _IP_PKTINFO = 26 if sys.platform == "darwin" else 8
 _SO_RCVBUFFORCE = 33
 _BUFFER_OCTETS = 8 * 1024 * 1024
 _MAX_WAITING = 32768
-_BATCH = 256
+_BATCH, _TRICKLE = 256, 16
 _SCTP_HEADER_OCTETS = 16
 """With that of the first chunk."""
 
@@ -40,6 +42,7 @@ def source_for(host: str) -> str:
         return _host(probe.getsockname())
 
 
+@lru_cache(maxsize=1024)
 def _sockaddr(address: Address) -> tuple[str, int] | tuple[str, int, int, int]:
     host, _, scope = address.host.partition("%")
     return (host, address.port, 0, int(scope)) if scope else address
@@ -49,8 +52,19 @@ def _host(name: tuple[str, int] | tuple[str, int, int, int]) -> str:
     return f"{name[0]}%{name[3]}" if len(name) == 4 and name[3] else name[0]
 
 
+@lru_cache(maxsize=1024)
+def _address(name: tuple[str, int] | tuple[str, int, int, int]) -> Address:
+    return Address(_host(name), name[1])
+
+
 class Carrier:
     """Addresses here have UDP ports, or port 0 over raw IP."""
+
+    behind: ClassVar[dict["Carrier", None]] = {}
+    """Those with more than a batch waiting. The first catches up before the others, which only trickle.
+
+    So where one process is both ends of a fan-out, the requests all arrive before time goes on the answers.
+    """
 
     def __init__(self, local: Address, over_udp: bool, recorder: Recorder, only_peer: Address | None = None) -> None:
         self.over_udp = over_udp
@@ -58,6 +72,7 @@ class Carrier:
         self._connected = only_peer is not None
         self._any_host = ip_address(local.host).is_unspecified
         self._waiting: deque[tuple[bytes, Address, Address]] = deque()
+        self._buffer, self._ipv4 = memoryview(bytearray(65535)), family_of(local.host) == socket.AF_INET
         self._refused = False
         self._idle = trio.CancelScope()
         kind = (socket.SOCK_DGRAM, 0) if over_udp else (socket.SOCK_RAW, IPPROTO_SCTP)
@@ -92,8 +107,10 @@ class Carrier:
         try:
             if self._connected:
                 self._socket.send(packet)
-            else:
+            elif self._any_host:
                 self._socket.sendmsg([packet], self._from(source.host), 0, _sockaddr(destination))
+            else:
+                self._socket.sendto(packet, _sockaddr(destination))
         except OSError as error:
             self._note(error)
 
@@ -103,8 +120,6 @@ class Carrier:
             self._idle.cancel()
 
     def _from(self, host: str) -> list[tuple[int, int, bytes]]:
-        if not self._any_host:
-            return []
         packed = ip_address(host).packed
         if len(packed) == 4:
             return [(socket.IPPROTO_IP, _IP_PKTINFO, bytes(4) + packed + bytes(4))]
@@ -112,20 +127,30 @@ class Carrier:
 
     def drain(self) -> None:
         """Move packets from the socket's small buffer to ours."""
-        for _ in range(min(_BATCH, _MAX_WAITING - len(self._waiting))):
-            try:
-                packet, ancillary, _flags, name = self._socket.recvmsg(65535, 64)
-            except OSError as error:
-                return self._note(error)
-            ipv4, here = self._socket.family == socket.AF_INET, self.local
-            if ipv4 and not self.over_udp:
-                packet = packet[4 * (packet[0] & 0xF) :]
-            for _, _, info in ancillary:
-                here = Address(str(ip_address(info[8:12] if ipv4 else info[:16])), here.port)
-            if len(packet) >= _SCTP_HEADER_OCTETS:
-                self._waiting.append((packet, Address(_host(name), name[1]), here))
-                self._idle.cancel()
-        return None
+        receive = self._receive_anywhere if self._any_host else self._receive
+        try:
+            for _ in range(min(_BATCH, _MAX_WAITING - len(self._waiting))):
+                if len((arrived := receive())[0]) >= _SCTP_HEADER_OCTETS:
+                    self._waiting.append(arrived)
+        except OSError as error:
+            self._note(error)
+        if self._waiting:
+            self._idle.cancel()
+
+    def _receive(self) -> tuple[bytes, Address, Address]:
+        size, name = self._socket.recvfrom_into(self._buffer)
+        return self._payload(size), _address(name), self.local
+
+    def _receive_anywhere(self) -> tuple[bytes, Address, Address]:
+        size, ancillary, _flags, name = self._socket.recvmsg_into([self._buffer], 64)
+        here = self.local
+        for _, _, info in ancillary:
+            here = Address(str(ip_address(info[8:12] if self._ipv4 else info[:16])), here.port)
+        return self._payload(size), _address(name), here
+
+    def _payload(self, size: int) -> bytes:
+        """A raw socket of IPv4 gives the IP header too."""
+        return bytes(self._buffer[4 * (self._buffer[0] & 0xF) if self._ipv4 and not self.over_udp else 0 : size])
 
     def record(self, packet: bytes, source: Address, destination: Address) -> None:
         self._recorder.packet(False, source, destination, packet, self.over_udp)
@@ -138,7 +163,7 @@ class Carrier:
                     with trio.CancelScope() as self._idle:
                         await trio.lowlevel.wait_readable(self._socket)
                 self.drain()
-                for _ in range(_BATCH):
+                for _ in range(self._share()):
                     if self._waiting:
                         deliver(*self._waiting.popleft())
                 if self._refused:
@@ -146,7 +171,15 @@ class Carrier:
                     refused()
                 await trio.lowlevel.checkpoint()
 
+    def _share(self) -> int:
+        if len(self._waiting) <= _BATCH:
+            self.behind.pop(self, None)
+            return _BATCH
+        self.behind[self] = None
+        return _BATCH if next(iter(self.behind)) is self else _TRICKLE
+
     def close(self) -> None:
+        self.behind.pop(self, None)
         self._waiting.clear()
         trio.lowlevel.notify_closing(self._socket)
         self._socket.close()

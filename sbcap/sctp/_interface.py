@@ -77,6 +77,16 @@ class Received(NamedTuple):
     stream: int
 
 
+def _checked(data: bytes, ppid: int, stream: int) -> bytes:
+    check_integer("the PPID", ppid, 0, 2**32 - 1)
+    check_integer("the stream", stream, 0, STREAMS - 1)
+    if not data:
+        raise ValueError("SCTP cannot carry an empty message")
+    if len(data) > MAX_MESSAGE_OCTETS:
+        raise MessageTooLargeError(f"the message has {len(data):,} octets; the limit is {MAX_MESSAGE_OCTETS:,}")
+    return bytes(data)
+
+
 class Association(trio.abc.AsyncResource):
     """Whole messages, in order within a stream.
 
@@ -90,16 +100,17 @@ class Association(trio.abc.AsyncResource):
 
     async def send(self, data: bytes, ppid: int, stream: int = 0) -> None:
         """Queue one message, waiting for room. Raises `MessageTooLargeError` rather than cut it."""
-        check_integer("the PPID", ppid, 0, 2**32 - 1)
-        check_integer("the stream", stream, 0, STREAMS - 1)
-        if not data:
-            raise ValueError("SCTP cannot carry an empty message")
-        if len(data) > MAX_MESSAGE_OCTETS:
-            raise MessageTooLargeError(f"the message has {len(data):,} octets; the limit is {MAX_MESSAGE_OCTETS:,}")
-        await self._send(bytes(data), ppid, stream)
+        await self._send(_checked(data, ppid, stream), ppid, stream)
+
+    def send_nowait(self, data: bytes, ppid: int, stream: int = 0) -> None:
+        """As `send`, but raises `trio.WouldBlock`, with nothing sent, where that would wait."""
+        self._send_nowait(_checked(data, ppid, stream), ppid, stream)
 
     @abstractmethod
     async def _send(self, data: bytes, ppid: int, stream: int) -> None: ...
+
+    @abstractmethod
+    def _send_nowait(self, data: bytes, ppid: int, stream: int) -> None: ...
 
     @abstractmethod
     async def receive(self) -> Received:

@@ -27,6 +27,8 @@ _AF_CONN = 123
 _RTOINFO, _ASSOCINFO, _INITMSG, _NODELAY, _PEER_ADDR_PARAMS, _EVENT, _RECVRCVINFO = (1, 2, 3, 4, 0xA, 0x1E, 0x1F)
 _STATUS, _ASSOC_CHANGE, _MSG_NOTIFICATION, _HB_ENABLE, _SNDINFO = 0x100, 1, 0x2000, 1, 1
 
+_EVENT_READ, _EVENT_ERROR, _MSG_EOR = 1, 4, int(socket.MSG_EOR)
+
 _Output = CFUNCTYPE(c_int, c_void_p, c_void_p, c_size_t, c_uint8, c_uint8)
 _Upcall = CFUNCTYPE(None, c_void_p, c_void_p, c_int)
 _P = c_void_p
@@ -47,6 +49,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "connect": (c_int, _P, c_char_p, c_uint32),
     "sendv": (c_ssize_t, _P, c_char_p, c_size_t, _P, c_int, c_char_p, c_uint32, c_uint32, c_int),
     "recvv": (c_ssize_t, _P, _P, c_size_t, _P, _P, _P, _P, _P, _P),
+    "get_events": (c_int, _P),
     "shutdown": (c_int, _P, c_int),
     "close": (None, _P),
 }
@@ -80,6 +83,23 @@ def library() -> "Library":
     return Library(_open())
 
 
+class _Reader:
+    """The arguments of `recvv`, made once."""
+
+    def __init__(self) -> None:
+        self._buffer, self._info = ctypes.create_string_buffer(READ_OCTETS), ctypes.create_string_buffer(64)
+        self._view = memoryview(self._buffer)
+        self._words = words = (c_uint32 * 4)()  # the lengths of the address and of the info, its type, and flags
+        address_length, *others = (c_void_p(ctypes.addressof(words) + 4 * index) for index in range(4))
+        self._arguments = self._buffer, READ_OCTETS, None, address_length, self._info, *others
+
+    def read(self, dll: ctypes.CDLL, handle: int) -> Piece:
+        self._words[:] = [0, len(self._info), 0, 0]
+        size, flags = _checked(dll.usrsctp_recvv(handle, *self._arguments)), self._words[3]
+        last, notification = bool(flags & _MSG_EOR), bool(flags & _MSG_NOTIFICATION)
+        return Piece(bytes(self._view[:size]), last, notification, *unpack_receive_info(self._info.raw))
+
+
 class Library:
     def __init__(self, dll: ctypes.CDLL) -> None:
         for name, (result, *arguments) in _SIGNATURES.items():
@@ -87,7 +107,7 @@ class Library:
             function.restype, function.argtypes = result, arguments
         self.dll = dll
         self.wakers: dict[int, Callable[[], object]] = {}
-        self.read_buffer = ctypes.create_string_buffer(READ_OCTETS)
+        self.reader = _Reader()
         self._senders: dict[int, Callable[[bytes], None]] = {}
         self._tokens = count(1)  # never used twice, so that a late packet cannot go to a stranger
         self._output, self.upcall = _Output(self._on_output), _Upcall(self._on_upcall)
@@ -190,11 +210,11 @@ class UsrSocket:
         _checked(self._dll.usrsctp_sendv(self._handle, data, len(data), None, 0, info, len(info), _SNDINFO, 0))
 
     def read(self) -> Piece:
-        buffer, info, flags = self._library.read_buffer, ctypes.create_string_buffer(64), c_int(0)
-        lengths = byref(c_uint32(0)), info, byref(c_uint32(len(info))), byref(c_uint32(0))
-        size = _checked(self._dll.usrsctp_recvv(self._handle, buffer, READ_OCTETS, None, *lengths, byref(flags)))
-        last, notification = bool(flags.value & socket.MSG_EOR), bool(flags.value & _MSG_NOTIFICATION)
-        return Piece(ctypes.string_at(buffer, size), last, notification, *unpack_receive_info(info.raw))
+        return self._library.reader.read(self._dll, self._handle)
+
+    def is_readable(self) -> bool:
+        """Whether `read` has a piece, an end or an error to give."""
+        return bool(self._dll.usrsctp_get_events(self._handle) & (_EVENT_READ | _EVENT_ERROR))
 
     def shut_down(self) -> None:
         self._dll.usrsctp_shutdown(self._handle, socket.SHUT_WR)

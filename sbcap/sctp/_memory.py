@@ -91,8 +91,16 @@ class MemoryAssociation(Association):
 
     async def _send(self, data: bytes, ppid: int, stream: int) -> None:
         await trio.lowlevel.checkpoint()
-        while self._check() and self._other._inbox_octets + len(data) > MAX_MESSAGE_OCTETS:
+        while not self._has_room(data):
             await self._wait()
+        self._send_nowait(data, ppid, stream)
+
+    def _has_room(self, data: bytes) -> bool:
+        return self._check() and self._other._inbox_octets + len(data) <= MAX_MESSAGE_OCTETS
+
+    def _send_nowait(self, data: bytes, ppid: int, stream: int) -> None:
+        if not self._has_room(data):
+            raise trio.WouldBlock
         if self._pcap:
             self._pcap.write_message(self.local, self.peer, data, ppid, stream)
         if self._dead_at == math.inf:

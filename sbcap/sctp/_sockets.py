@@ -100,25 +100,37 @@ class SocketAssociation(Association):
 
     async def _send(self, data: bytes, ppid: int, stream: int) -> None:
         async with self._sending:
-            while not self._end:
-                try:
-                    self._write(data, ppid, stream)
-                    return self._record(True, data, ppid, stream)
-                except BlockingIOError:
-                    await self._wait(writing=True)
-                except OSError as error:
-                    if error.errno == errno.EINVAL and stream:
-                        raise SctpError(f"the peer did not agree to a stream {stream}") from None
-                    # Not kept in `_end`: what the peer sent before it went can still be received.
-                    raise AssociationEndedError(_ENDS.get(error.errno or 0, "the association has ended")) from None
+            while not self._tried(data, ppid, stream):
+                await self._wait(writing=True)
+
+    def _send_nowait(self, data: bytes, ppid: int, stream: int) -> None:
+        if self._sending.locked() or not self._tried(data, ppid, stream):
+            raise trio.WouldBlock
+
+    def _tried(self, data: bytes, ppid: int, stream: int) -> bool:
+        """Whether there was room."""
+        if self._end:
             raise AssociationEndedError(self._end[0], orderly=self._end[1])
+        try:
+            self._write(data, ppid, stream)
+        except BlockingIOError:
+            return False
+        except OSError as error:
+            if error.errno == errno.EINVAL and stream:
+                raise SctpError(f"the peer did not agree to a stream {stream}") from None
+            # Not kept in `_end`: what the peer sent before it went can still be received.
+            raise AssociationEndedError(_ENDS.get(error.errno or 0, "the association has ended")) from None
+        self._record(True, data, ppid, stream)
+        return True
 
     async def receive(self) -> Received:
-        await trio.lowlevel.checkpoint()
+        await trio.lowlevel.checkpoint_if_cancelled()
+        waited = False
         while not self._end:
             try:
                 piece = self._read()
             except BlockingIOError:
+                waited = True
                 await self._wait(writing=False)
             except OSError as error:
                 if error.errno in _AFTER_SHUTDOWN:
@@ -128,6 +140,8 @@ class SocketAssociation(Association):
             else:
                 if received := self._take(piece):
                     self._record(False, *received)
+                    if not waited:
+                        await trio.lowlevel.cancel_shielded_checkpoint()
                     return received
         raise AssociationEndedError(self._end[0], orderly=self._end[1])
 

@@ -32,7 +32,10 @@ from ._libusrsctp import UsrSocket, library
 from ._recorder import Recorder
 from ._sockets import Piece, SocketAssociation, resolve
 
-_TICK = 0.01
+_TICK, _TICK_EACH, _LONGEST_TICK = 0.01, 25e-6, 0.5
+"""The library walks all its timers at each tick, so with thousands of associations the ticks are further apart."""
+_CATCH_UP = 2
+"""Seconds for which timers wait for a backlog to be read, since it holds much of what they are waiting for."""
 _COOKIE_LIFE = 60
 """Seconds for which a path is kept with no association, since a cookie may come back on it."""
 _MAX_IDLE_PATHS = 1024
@@ -120,7 +123,10 @@ class UsrsctpStack:
     async def _keep_time(self) -> None:
         with self._timekeeping:
             while True:
-                await trio.sleep(_TICK)
+                await trio.sleep(min(max(_TICK, _TICK_EACH * len(library().wakers)), _LONGEST_TICK))
+                with trio.move_on_after(_CATCH_UP):
+                    while Carrier.behind:  # noqa: ASYNC110 - rare, and any carrier may end it
+                        await trio.sleep(_TICK)
                 _process.tick()
 
 
@@ -309,9 +315,16 @@ class _Association(SocketAssociation):
         self.path = path
         self.local, self.peer = Address(path.local.host, port), Address(path.peer.host, peer_port)
         self._socket, self._timers, self._on_close = sock, timers, on_close
-        self._changed = ParkingLot()
+        self._changed, self._readable = ParkingLot(), ParkingLot()
         self._refused = False
-        sock.on_change(self._changed.unpark_all)
+        sock.on_change(self._wake)
+
+    def _wake(self) -> None:
+        """Most changes are acknowledgements, for which the reader is left asleep."""
+        if self._changed:
+            self._changed.unpark_all()
+        if self._readable and self._socket.is_readable():
+            self._readable.unpark_all()
 
     async def establish(self, token: int) -> None:
         with suppress(BlockingIOError):
@@ -333,13 +346,15 @@ class _Association(SocketAssociation):
         self._changed.unpark_all()
 
     def _read(self) -> Piece:
+        if not self._socket.is_readable():  # quicker than a read that fails
+            raise BlockingIOError
         return self._socket.read()
 
     def _write(self, data: bytes, ppid: int, stream: int) -> None:
         self._socket.write(data, ppid, stream)
 
     async def _wait(self, writing: bool) -> None:
-        await self._changed.park()
+        await (self._changed if writing else self._readable).park()
 
     async def _shut_down(self) -> None:
         self._socket.shut_down()
@@ -350,4 +365,5 @@ class _Association(SocketAssociation):
     def _release(self, abort: bool) -> None:
         self._socket.close()
         self._changed.unpark_all()
+        self._readable.unpark_all()
         self._on_close()

@@ -1,6 +1,5 @@
 """`sbcap mme` and `sbcap enb`."""
 
-import gc
 import json
 import logging
 from collections.abc import Callable
@@ -32,7 +31,7 @@ from sbcap.sctp import Endpoint, Transport, open_transport
 
 from .._cells import load
 from .._console import DONE, CommandError, bad_input, complain, count, log_to_stderr, say
-from .._running import allow_many_sockets, run_with_capture, until_signal
+from .._running import allow_many_sockets, calm_the_collector, run_with_capture, until_signal
 from . import _status
 from ._view import show_live
 
@@ -142,8 +141,8 @@ def _lab_phones(number: int, enbs: list[EnbConfig]) -> list[Handset]:
 def _serve(
     options: Options, plan: NetworkFile, remote: list[Endpoint], trace: Path | None, announce: bool = False
 ) -> int:
-    log_to_stderr(logging.WARNING if options.quiet else logging.INFO)
     allow_many_sockets()
+    calm_the_collector()
     with bad_input():
         enbs = [Enb(config) for config in plan.enbs]
     for enb in enbs if announce else ():
@@ -167,7 +166,7 @@ def _serve(
         ):
             if control:
                 nursery.start_soon(control.serve, make_app(network))
-            gc.freeze()  # or each full collection walks every node
+            calm_the_collector()
             say(_ready(network, transport, remote) + (f"; control on {control.url}" if control else ""))
             await show_live(network, options.quiet)
 
@@ -179,6 +178,7 @@ def _serve(
             control = files.enter_context(closing(open_port(options.control)))
         air = files.enter_context(PcapWriter(options.air_pcap)) if options.air_pcap else None
         on_trace = _trace_writer(trace, files) if trace else None
+        log_to_stderr(logging.WARNING if options.quiet else logging.INFO)
         with bad_input():
             run_with_capture(main, options.pcap)
     return DONE

@@ -58,7 +58,12 @@ async def _follow(network: Network, show: Callable[[Document], None]) -> None:
         cost = time.perf_counter() - began
         with trio.move_on_at(ends):
             await network.changed()
-        await trio.sleep(max(_SETTLE_SECONDS, 20 * cost))  # so that watching a large network does not slow it
+        with trio.move_on_after(max(_SETTLE_SECONDS, 100 * cost)):  # so that watching a large network does not slow it
+            while True:
+                await trio.sleep(_SETTLE_SECONDS)
+                if not network._changed.is_set():
+                    break
+                await network.changed()
 
 
 def _panel(status: Document) -> Panel:
