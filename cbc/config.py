@@ -40,7 +40,7 @@ class MmeConfig(Strict):
     url: _Url | None = None
     accept: list[Annotated[str, AfterValidator(lambda text: str(ip_address(text)))]] = []
     pool: _Pool | None = None
-    indications: bool = True
+    indications: bool | None = None
     max_request_octets: Annotated[int, Field(ge=300, le=1_000_000)] = DEFAULT_MAX_REQUEST_OCTETS
 
     @model_validator(mode="after")

@@ -11,6 +11,7 @@ a cell that has the message takes it for a duplicate, and one that lacks it has 
     writing    an eNB restarts                        reloads that eNB
     writing    an ETWS write or a Stop-All may        writes every part again
                have displaced it
+    writing    a failed cell confirms an older write  writes every part again
     writing    the check finds parts in doubt         writes those, to the next peer
     writing    it is withdrawn, or its end comes      stops every part                  stopping
     stopping   a peer of the pool comes or goes       stops every part again
@@ -81,6 +82,7 @@ class Dispatcher:
             job, course = order.job, order.lane.course
             if not order.stop:
                 course.touched.add(order.lane.peer)
+                job.written_at = now
             if isinstance(order.item, int):
                 (job.ledger.stop_sent if order.stop else job.ledger.write_sent)(order.item)
             self.changed[job] = None
@@ -197,6 +199,10 @@ class Dispatcher:
 
     def reported(self, peer: Peer, report: Report) -> bool:
         """Whether it is about a job of ours."""
+        if peer.indicates is False:  # it was given up too soon
+            for other in self.jobs.values():
+                if (course := other.courses.get(peer.pool)) and other.phase is Phase.WRITING and not course.lanes:
+                    self._check_at(course, min(course.check_at, course.sent_at + policy.CONFIRM_SECONDS))
         peer.indicates = True
         if not (jobs := self._by_pair.get(report.pair)):
             return False
@@ -206,8 +212,19 @@ class Dispatcher:
         if job.draft.replaces_others:
             self.changed.update((other, None) for other in self.jobs.values() if other.draft.replaces_others)
         for cells in report.cells if self.failed_cells and not report.stop else ():
-            self._in_service(keys_of_cells(cells))
+            self._confirmed_though_failed(job, keys_of_cells(cells))
         return True
+
+    def _confirmed_though_failed(self, job: Job, keys: Keys) -> None:
+        """An answer to a write from before the failure may have been overtaken by it. A new write will tell."""
+        since = np.array([self.failed_cells.get(key, -math.inf) for key in keys.tolist()])
+        doubtful = (since > -math.inf) & (since >= job.written_at)
+        self._in_service(keys[~doubtful])
+        if doubtful.any():
+            job.ledger.out_of_service(keys[doubtful])
+            if job.asks_again_at <= job.written_at:
+                job.asks_again_at = float(since.max()) + policy.RETRY_SECONDS
+                self._at(job.asks_again_at, job, self._write_again)
 
     def restarted(self, peer: Peer, restart: Restart, now: float) -> list[Job] | None:
         """The jobs that are reloaded; None for a duplicate."""

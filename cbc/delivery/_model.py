@@ -34,6 +34,10 @@ class Job:
     phase: Phase = Phase.PENDING
     rank: int = 0
     """Its place in the queue, from when it entered its phase."""
+    written_at: float = -math.inf
+    """When a write was last sent."""
+    asks_again_at: float = -math.inf
+    """When it is written again, to learn whether a failed cell is back."""
     courses: dict["Pool", "Course"] = field(default_factory=dict)
     ledger: Ledger = field(init=False)
 

@@ -36,7 +36,7 @@ class Peers:
         for mme in config.mme:
             to_all = config.pools.get(mme.pool_name, PoolConfig()).send_to == "all"
             pool = pools.setdefault(mme.pool_name, Pool(mme.pool_name, to_all))
-            pool.peers.append(peer := Peer(mme.label, pool, indicates=None if mme.indications else False))
+            pool.peers.append(peer := Peer(mme.label, pool, indicates=mme.indications))
             self._remotes[peer] = _Remote(self, core, peer, mme)
         self.dispatcher = Dispatcher(list(pools.values()))
         self.limits = SizeLimits(
@@ -80,6 +80,9 @@ class Peers:
                 self._remotes[order.lane.peer].send(order)
         finally:
             self._pumping = False
+        self.set_timer()
+
+    def set_timer(self) -> None:
         wake = trio.current_time() + self.dispatcher.deadline - self._core.now()
         self._timer.deadline = min(self._timer.deadline, wake)
         if self.dispatcher.changed or self.dispatcher.finished:
@@ -212,8 +215,9 @@ class _Remote:
             self._peers.pump()
 
     def reported(self, report: Report) -> bool:
-        self._core.stirred.set()
-        return self._peers.dispatcher.reported(self._peer, report)
+        ours = self._peers.dispatcher.reported(self._peer, report)
+        self._peers.set_timer()
+        return ours
 
     def restarted(self, restart: Restart) -> None:
         jobs = self._peers.dispatcher.restarted(self._peer, restart, self._core.now())

@@ -39,6 +39,8 @@ def _as_vectorcore(message: Message) -> bytes:
         return replace(message, cause=cause, diagnostics=CriticalityDiagnostics(*about)).encode()
     pdu = to_pdu(message)
     match message:
+        case sbc_ap.ErrorIndication():
+            return replace(message, diagnostics=None).encode()
         case sbc_ap.PwsRestartIndication() | sbc_ap.PwsFailureIndication():
             pdu = replace(pdu, ies=tuple(sorted(pdu.ies, key=lambda ie: ie.id != _GLOBAL_ENB_ID)))
         case sbc_ap.WriteReplaceWarningIndication(scheduled=report) if report and report.cells:

@@ -33,7 +33,7 @@ class MemoryTransport(Transport):
     def __init__(self, *, pcap: PcapWriter | None = None, timers: Timers | None = None) -> None:
         self._pcap = pcap
         self.timers = timers or Timers()
-        self._listeners: dict[tuple[str, int], Backlog] = {}
+        self._listeners: dict[tuple[str, int, int | None], Backlog] = {}
         self._ports = count()
 
     def backend_for(self, endpoint: Endpoint) -> Backend:
@@ -42,7 +42,9 @@ class MemoryTransport(Transport):
     async def listen(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Listener:
         await trio.lowlevel.checkpoint()
         endpoint = replace(endpoint, port=endpoint.port or self._free_port())
-        key = endpoint.hosts[0], endpoint.port
+        if endpoint.udp_port == 0:
+            endpoint = replace(endpoint, udp_port=self._free_port())
+        key = endpoint.hosts[0], endpoint.port, endpoint.udp_port
         if key in self._listeners:
             raise SctpError(f"cannot listen on {endpoint}: the address is in use")
         listener = self._listeners[key] = Backlog(endpoint, timers or self.timers, lambda: self._listeners.pop(key))
@@ -50,7 +52,7 @@ class MemoryTransport(Transport):
 
     async def connect(self, endpoint: Endpoint, *, timers: Timers | None = None) -> "MemoryAssociation":
         await trio.lowlevel.checkpoint()
-        listener = self._listeners.get((endpoint.hosts[0], endpoint.port))
+        listener = self._listeners.get((endpoint.hosts[0], endpoint.port, endpoint.udp_port))
         if listener is None:
             raise SctpError(f"cannot connect to {endpoint}: refused; nothing listens there")
         here, there = Address(_LOOPBACK, self._free_port()), Address(_as_ip(endpoint.hosts[0]), endpoint.port)

@@ -12,7 +12,6 @@ from typing import Any
 import httpx
 import trio
 from rich.console import Console
-from rich.padding import Padding
 from rich.text import Text
 
 from cbc.api import open_server
@@ -42,9 +41,10 @@ class Screen:
         self.console.print(f"{self._steps}. {title}", style="bold")
 
     def line(self, text: str | Text, style: str = "", indent: int = 3) -> None:
-        self.console.print(
-            Padding(Text(text, style) if isinstance(text, str) else text, (0, 0, 0, indent), expand=False)
-        )
+        styled = Text(text, style) if isinstance(text, str) else text
+        for line in styled.wrap(self.console, max(self.console.width - indent, 20)):
+            line.rstrip()
+            self.console.print(Text(" " * indent) + line, soft_wrap=True)
 
 
 @dataclass

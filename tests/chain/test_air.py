@@ -91,7 +91,8 @@ async def test_a_handset_is_on_the_cell_that_covers_it_and_says_why_it_is_silent
     async with rig(2, [phone := Handset("a", at=east)]) as lab:
         network, cbc = lab.network, await lab.cbc()
         await cbc.ask(
-            write(4352, 1, warning_area=CellList([CELL]), content=None), write(4371, 2, warning_area=CellList([CELL]))
+            write(4352, 1, warning_area=CellList([CELL]), content=None, warning_type=b"\1\x80"),
+            write(4371, 2, warning_area=CellList([CELL])),
         )
         assert network.why(phone, 4371, 2) == "4371/0x0002 not shown: cell 001-01-514 does not broadcast it"
         network.move(phone, (0, 0))

@@ -87,7 +87,8 @@ async def test_omnitouch(autojump_clock):
         assert await causes() == []
         with pytest.raises(AssociationEndedError):
             await causes(to_pdu(write()).without(10))
+        await trio.sleep(1)
         assert lab.mme.connected_enbs == []
-        await trio.sleep(5.1)
+        await trio.sleep(4.1)
         cbc = await lab.cbc()
         assert await causes(write()) == [0]

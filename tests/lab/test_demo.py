@@ -26,21 +26,21 @@ def test_tshark_finds_the_whole_tornado_in_real_sctp_packets(tmp_path):
         "23 cells stay on air",
         "reloads it: 26",
         "still on air: 0",
+        "phone-1 (as it left the shop) shows it: the handset is inside its area. Extreme Alert: TORNADO WARNING",
+        "phone-2 (set to Spanish) shows it: the handset is inside its area. Extreme Alert: AVISO DE TORNADO",
+        "phone-3 (opted out) shows nothing",
+        "phone-4 (at the polygon's edge) shows nothing",
+        "phone-4 (now inside) shows it",
     ):
         assert words in " ".join(output.split())
     capture = tmp_path / "new/demo.pcap"
     assert_clean(capture)
-    # In each language: two writes and a reload, and two stops. All but the reload go to 30 eNBs.
-    assert count_messages(capture, "sbc-ap") == {
-        (0, 0): 6,
-        (0, 1): 6,
-        (3, 0): 122,
-        (1, 0): 4,
-        (1, 1): 4,
-        (4, 0): 120,
-        (5, 0): 1,
-    }
-    answered = {(17, 0): 41, (36, 0): 122, (43, 0): 120}
+    # In each language two writes, a reload and two stops, and one trigger. All but the reloads go to 30 eNBs.
+    counted = count_messages(capture, "sbc-ap")
+    assert 7 <= counted.pop((3, 0)) < 152  # indications, aggregated as the answers happen to come
+    assert 5 <= counted.pop((4, 0)) < 150
+    assert counted == {(0, 0): 7, (0, 1): 7, (1, 0): 5, (1, 1): 5, (5, 0): 1}
+    answered = {(17, 0): 41, (36, 0): 152, (43, 0): 150}
     assert count_messages(capture, "s1ap") == answered | {(code, 1): n for (code, _), n in answered.items()} | {
         (49, 0): 1
     }
@@ -50,6 +50,17 @@ def test_tshark_finds_the_whole_tornado_in_real_sctp_packets(tmp_path):
         text = "".join(values(tshark(capture, f"{protocol}.WarningMessageContents.decoded_page")))
         assert "TORNADO WARNING in this area until 6:15 PM." in text
         assert "AVISO DE TORNADO en esta área" in text
+    identifiers = values(tshark(tmp_path / "new/air.pcap", "lte-rrc.messageIdentifier_r9"))
+    assert set(identifiers) == {"4371", "4384", "4400"}
+
+
+def test_the_17_roaming_use_cases_of_atis_0700025(tmp_path):
+    lines = sbcap("demo", "--out", tmp_path, "--scenario", "roaming").stdout.splitlines()
+    cases = {int(words[0]): " ".join(words[1:]) for words in map(str.split, lines) if words and words[0].isdecimal()}
+    assert list(cases) == list(range(1, 18))
+    assert cases[2] == "the US Europe - wea local mandatory/en"
+    assert cases[5] == "the US Europe en wea local mandatory/en optional/en"
+    assert cases[7] == "Canada the US - wpas extreme/en national/en"
 
 
 def test_the_earthquake_on_a_terminal_that_has_only_ascii(tmp_path):

@@ -111,11 +111,8 @@ async def test_an_mme_with_no_indications_confirms_nothing(autojump_clock, tmp_p
     async with running_lab(tmp_path, indications=False) as lab:
         posted = await lab.post(alert())
         await trio.sleep(1000)
-        assert ((await lab.get(posted))["cells"], len(lab.on_air()), len(lab.wires.sent)) == (
-            counts(30, unconfirmed=30),
-            30,
-            1,
-        )
+        assert ((await lab.get(posted))["cells"], len(lab.on_air())) == (counts(30, unconfirmed=30), 30)
+        assert [request.number_of_broadcasts for _, request in lab.wires.sent] == [0, 65535]
         assert ((await lab.cancel(posted))["cells"], lab.on_air()) == (counts(30, unconfirmed=30), {})
     assert caplog.text.count("has sent no indications") == 1
 
@@ -126,7 +123,8 @@ async def test_each_way_in_which_a_cell_fails(autojump_clock, tmp_path):
         await lab.start_cbc(cell_csv(3) + "LTE,001-01,9,9999,,,,,,,,\n")
         lab.enbs[0].fail([Ecgi.parse("001-01-258")])
         await trio.sleep(1)
-        lab.enbs[1]._failed.update(lab.enbs[1]._cells)  # and it tells nobody
+        for cell in lab.enbs[1]._cells:
+            cell.failed = True  # and it tells nobody
         posted = await lab.post(alert({"tais": ["001-01-1", "001-01-9"]}))
         details = await lab.details(posted)
         assert [details[n] for n in (257, 258, 513, 769, 9999)] == [

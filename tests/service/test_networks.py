@@ -71,6 +71,9 @@ async def test_each_fault_at_each_step(autojump_clock, tmp_path, fields, step, l
         return await lab.get(result)
 
     async with running_lab(tmp_path, like=like) as lab:
+        if fields.get("discard"):  # or it would be taken for an MME that never sends any
+            await lab.stop("cbc")
+            await lab.start_cbc(mme=[{"url": "sctp://mme", "indications": True}])
         network, body = lab.networks["mme"], alert(AREA, texts=TWO_LANGUAGES, expires=in_seconds(7200))
         phone = network.add_handset(Handset("phone", HandsetSettings(languages=["es"]), cell="001-01-257"))
         sent = await act("send", "POST", "/alerts", body)
@@ -107,6 +110,26 @@ async def test_a_late_confirmation_does_not_hide_a_failure(autojump_clock, tmp_p
         assert await scheduled(lab, sent) == with_all_of(lab, sent) == CELLS - {257, 258, 259}
 
 
+async def test_a_late_failure_does_not_hide_a_restart(autojump_clock, tmp_path):
+    async with running_lab(tmp_path) as lab:
+        lab.networks["mme"].inject(Fault(do="reorder", seconds=3, lasts=4))
+        sent = await lab.post(alert(AREA))
+        lab.networks["mme"].inject(Fault(do="fail", enb=1, lasts=1))
+        await trio.sleep(100)
+        assert await scheduled(lab, sent) == with_all_of(lab, sent) == CELLS
+
+
+async def test_an_mme_that_begins_to_indicate_is_asked_again(autojump_clock, tmp_path):
+    async with running_lab(tmp_path) as lab:
+        lab.networks["mme"].inject(Fault(do="withhold", discard=True, lasts=40))
+        first = await lab.post(alert(AREA))
+        await trio.sleep(100)
+        assert (await lab.get(first))["cells"] == counts(33, unconfirmed=33)
+        await lab.post(alert(AREA))
+        await trio.sleep(2)
+        assert (await lab.get(first))["cells"] == counts(33, scheduled=33)
+
+
 async def test_stop_all_works_through_an_mme_that_does_not_forward_it(autojump_clock, tmp_path):
     async with running_lab(tmp_path, like="vectorcore") as lab:
         sent = await lab.post(alert(AREA))
@@ -122,7 +145,7 @@ async def test_omnitouch_delivers_everywhere_and_the_cbc_claims_nothing(
 ):
     async with running_lab(tmp_path, like="open5gs-omnitouch") as lab:
         await lab.stop("cbc")
-        await lab.start_cbc(mme=[{"url": "sctp://mme", "indications": not declared}])
+        await lab.start_cbc(mme=[{"url": "sctp://mme", "indications": False if declared else None}])
         phone = lab.networks["mme"].add_handset(Handset("phone"))
         body = alert(AREA, repeat_seconds=1, **{"expires": in_seconds(200_000)} if expires else {})
         sent = await lab.post(body)

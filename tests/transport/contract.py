@@ -1,7 +1,7 @@
 """The contract of `sbcap.sctp`. Each back end runs it by subclassing `Contract`."""
 
 import random
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 import trio
@@ -99,6 +99,21 @@ class Contract:
                 assert (await server.receive()).data == LARGE
             await client.send(b"last", 24)
             assert (await server.receive()).data == b"last"
+
+    async def test_sending_without_waiting_sends_all_of_a_message_or_nothing(self, clock):
+        async with self.pair() as (client, server):
+            sent = 0
+            with suppress(trio.WouldBlock):
+                while sent < 100:
+                    client.send_nowait(LARGE, 24)
+                    sent += 1
+            assert 0 < sent < 100
+            assert [(await server.receive()).data == LARGE for _ in range(sent)] == [True] * sent
+            await client.send(b"last", 24)
+            assert (await server.receive()).data == b"last"
+            client.abort()
+            with pytest.raises(AssociationEndedError):
+                client.send_nowait(b"late", 24)
 
     async def test_a_cancelled_receive_loses_nothing(self, clock):
         async with self.pair() as (client, server):
