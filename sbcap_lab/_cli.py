@@ -9,13 +9,13 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Exit, Option
 
-from . import _cli_cbc, _cli_network
-from ._cli_options import URL_HELP, AsJson, Cells, CellsFile, Pcap, Tais
+from . import _cli_cbc, _cli_cells, _cli_network
+from ._cli_options import URL_HELP, AsJson, Cells, Pcap, Tais
 from ._console import BAD_INPUT, CommandError, complain, say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.add_typer(_cli_cbc.cbc, name="cbc")
-app.add_typer(_cli_cbc.cells, name="cells")
+app.add_typer(_cli_cells.cells, name="cells")
 app.add_typer(_cli_network.net, name="net")
 
 _Url = Annotated[str, Argument(metavar="URL", help=f"The MME: {URL_HELP}")]
@@ -139,21 +139,7 @@ def stop(
 
 app.command()(_cli_network.mme)
 app.command()(_cli_network.enb)
-
-
-@app.command()
-def plan(
-    alert: Annotated[str, Argument(metavar="ALERT", help="A file with the alert in JSON, or -.")],
-    profile: Annotated[str, Option(metavar="P", help="The rules to apply.")] = "generic",
-    cells: CellsFile = None,
-    message_id: Annotated[str | None, Option("--id", metavar="N", help="In place of the alert's identifier.")] = None,
-    text: Annotated[str | None, Option(metavar="T", help="In place of the alert's texts.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Show what the CBC would do with an alert. Nothing is sent."""
-    from . import _plan
-
-    raise Exit(_plan.run(alert, profile, cells, message_id, text, as_json))
+app.command()(_cli_cbc.plan)
 
 
 def _refuse_repeats(arguments: list[str]) -> None:

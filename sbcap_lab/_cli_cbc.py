@@ -1,4 +1,4 @@
-"""The arguments of `sbcap cbc ...` and `sbcap cells ...`. As in `_cli`, modules are imported only when needed."""
+"""The arguments of `sbcap cbc ...` and `sbcap plan`. As in `_cli`, modules are imported only when needed."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,7 +15,6 @@ cbc = typer.Typer(no_args_is_help=True, help="Run the CBC service, and talk to i
 token = typer.Typer(
     no_args_is_help=True, help="Manage tokens: in the store itself, or through the API with SBCAP_TOKEN."
 )
-cells = typer.Typer(no_args_is_help=True, help="Make and check cell lists.")
 cbc.add_typer(token, name="token")
 
 _Url = Annotated[
@@ -234,21 +233,15 @@ def revoke_token(
     Tokens(db, config, url).revoke(name)
 
 
-@cells.command()
-def generate(
-    enbs: Annotated[int, Option(metavar="N", help="With three cells each, as in `sbcap mme --enbs N`.")],
-    around: Annotated[str, Option(metavar="LAT,LON", help="The centre.")] = "35.35,-97.5",
-    pools: Annotated[int, Option(metavar="N", help="Share the cells among pool-1 to pool-N.")] = 0,
+def plan(
+    alert: Annotated[str, Argument(metavar="ALERT", help="A file with the alert in JSON, or -.")],
+    profile: Annotated[str, Option(metavar="P", help="The rules to apply.")] = "generic",
+    cells: CellsFile = None,
+    message_id: Annotated[str | None, Option("--id", metavar="N", help="In place of the alert's identifier.")] = None,
+    text: Annotated[str | None, Option(metavar="T", help="In place of the alert's texts.")] = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Print the generated network's cell list as CSV."""
-    from . import _cells
+    """Show what the CBC would do with an alert. Nothing is sent."""
+    from . import _plan
 
-    raise Exit(_cells.generate(enbs, around, pools))
-
-
-@cells.command()
-def check(file: Annotated[str, Argument(metavar="FILE", help="CSV, or -.")], as_json: AsJson = False) -> None:
-    """Read a cell list, and say what is wrong with it."""
-    from . import _cells
-
-    raise Exit(_cells.check(file, as_json))
+    raise Exit(_plan.run(alert, profile, cells, message_id, text, as_json))
