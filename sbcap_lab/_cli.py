@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Exit, Option
 
-from . import _cli_cbc, _cli_cells, _cli_network
-from ._cli_options import URL_HELP, AsJson, Cells, Pcap, Tais
+from . import _cli_cbc, _cli_cells, _cli_lab, _cli_network
+from ._cli_options import URL_HELP, AsJson, Cells, Live, Pcap, Protocol, Tais
 from ._console import BAD_INPUT, CommandError, complain, say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -20,10 +20,8 @@ app.add_typer(_cli_network.net, name="net")
 
 _Url = Annotated[str, Argument(metavar="URL", help=f"The MME: {URL_HELP}")]
 _Id = Annotated[str, Option("--id", metavar="N", help="Message identifier: a number, or a name such as monthly-test.")]
-_Live = Annotated[bool, Option("--live", help="Allow what could reach the public to go to another host.")]
 _Timeout = Annotated[float, Option(metavar="SECONDS", help="How long the MME has to respond.")]
 _Wait = Annotated[float, Option(metavar="SECONDS", help="How long to wait for a further indication.")]
-_Protocol = Annotated[str | None, Option(metavar="P", help="sbcap or s1ap, where the input does not tell.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -67,21 +65,27 @@ def doctor() -> None:
 
 @app.command()
 def decode(
-    source: Annotated[list[str], Argument(metavar="INPUT", help="Hex, a file with a PDU in hex on each line, or -.")],
-    protocol: _Protocol = None,
+    source: Annotated[list[str], Argument(metavar="INPUT", help="Hex, a file of hex, a capture, or -.")],
+    protocol: Protocol = None,
     as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each PDU.")] = False,
     wire: Annotated[bool, Option("--wire", help="Print each PDU's ASN.1 value as JSON, for `encode`.")] = False,
+    summary: Annotated[bool, Option("--summary", help="Tell each warning's story in a capture.")] = False,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Also write that summary as a page.")] = None,
 ) -> None:
-    """Show what is in SBc-AP and S1AP PDUs."""
+    """Show what is in SBc-AP and S1AP PDUs, or in a capture."""
     from . import _decode
 
+    if (summary or html) and (as_json or wire):
+        raise CommandError("a summary is for people, so give neither --json nor --wire with it")
+    if summary or html:
+        raise Exit(_decode.run_summary(source, protocol, html))
     raise Exit(_decode.run(source, protocol, as_json, wire))
 
 
 @app.command()
 def encode(
     source: Annotated[str, Argument(metavar="FILE", help="What `decode --wire` printed, or - for standard input.")],
-    protocol: _Protocol = None,
+    protocol: Protocol = None,
 ) -> None:
     """Turn ASN.1 values in JSON into PDUs in hex."""
     from . import _encode
@@ -104,7 +108,7 @@ def send(
     wait: _Wait = 1,
     pcap: Pcap = None,
     as_json: AsJson = False,
-    live: _Live = False,
+    live: Live = False,
 ) -> None:
     """Send one warning to one MME.
 
@@ -128,7 +132,7 @@ def stop(
     wait: _Wait = 1,
     pcap: Pcap = None,
     as_json: AsJson = False,
-    live: _Live = False,
+    live: Live = False,
 ) -> None:
     """Stop a warning at one MME."""
     from . import _send
@@ -140,6 +144,7 @@ def stop(
 app.command()(_cli_network.mme)
 app.command()(_cli_network.enb)
 app.command()(_cli_cbc.plan)
+app.command()(_cli_lab.lint)
 
 
 def _refuse_repeats(arguments: list[str]) -> None:

@@ -15,7 +15,7 @@ TITLES = {"sbcap": "SBc-AP", "s1ap": "S1AP"}
 
 _SHOWN = 12
 _SCOPES = ("cell-wide, shown at once", "PLMN-wide", "tracking-area-wide", "cell-wide")
-_NOUNS: dict[type, str] = {
+NOUNS: dict[type, str] = {
     identities.CellList: "cell",
     identities.CellCountList: "cell",
     identities.NrCellList: "NR cell",
@@ -81,14 +81,13 @@ def message_rows(messages: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
             yield "  geo-fenced", f"with {len(message['coordinates']) // 2} octets of coordinates"
 
 
-def listed(items: Sequence[object], noun: str) -> str:
+def listed(items: Sequence[object], noun: str, shown: int = _SHOWN) -> str:
     """Such as `2 cells: 001-01-257, 001-01-258`, cut short where it is long."""
-    shown = [
-        f"{item[0]} ({count(item[1], 'broadcast')})" if isinstance(item, tuple) else str(item)
-        for item in items[:_SHOWN]
+    first = [
+        f"{item[0]} ({count(item[1], 'broadcast')})" if isinstance(item, tuple) else str(item) for item in items[:shown]
     ]
-    more = [f"and {len(items) - _SHOWN:,} more"] if len(items) > _SHOWN else []
-    return f"{count(len(items), noun)}: {', '.join(shown + more)}"
+    more = [f"and {len(items) - shown:,} more"] if len(items) > shown else []
+    return f"{count(len(items), noun)}: {', '.join(first + more)}"
 
 
 def table(rows: Iterable[tuple[str, str]]) -> Iterator[str]:
@@ -158,12 +157,12 @@ def _value(value: Any) -> Iterator[str]:
             groups = [("", value.cells)] if value.cells else []
             groups += [(f"in tracking area {tai}, ", cells) for tai, cells in value.by_tai or ()]
             groups += [(f"in emergency area {area}, ", cells) for area, cells in value.by_emergency_area or ()]
-            yield from (where + listed(cells, _NOUNS[type(cells)]) for where, cells in groups[:_SHOWN])
+            yield from (where + listed(cells, NOUNS[type(cells)]) for where, cells in groups[:_SHOWN])
             yield from (
                 [f"and {len(groups) - _SHOWN:,} more areas"] if len(groups) > _SHOWN else [] if groups else ["no cell"]
             )
         case identities.PackedList():
-            yield listed(value, _NOUNS[type(value)])
+            yield listed(value, NOUNS[type(value)])
         case CriticalityDiagnostics():
             about = value.procedure_code, value.triggering_message, value.procedure_criticality
             labels = "procedure ", "", "criticality "

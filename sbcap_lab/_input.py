@@ -2,17 +2,16 @@
 
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from sbcap._text import encoding_of
+from sbcap.capture import is_capture
 from sbcap.protocols import PROTOCOL_NAMES
 
 from ._console import CommandError
-
-_CAPTURES = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x0a\x0d\x0d\x0a")
 
 
 def input_name(source: str) -> str:
@@ -28,21 +27,31 @@ def open_binary(source: str) -> AbstractContextManager[BinaryIO]:
 
 @contextmanager
 def open_text(source: str) -> Iterator[TextIO]:
-    with open_binary(source) as binary:
-        assert isinstance(binary, io.BufferedReader)
-        text = io.TextIOWrapper(binary, _encoding(binary.peek(64), input_name(source)), errors="replace")
-        try:
-            yield text
-        finally:
-            text.detach()
+    with open_binary(source) as binary, as_text(binary, source) as text:
+        yield text
 
 
-def _encoding(start: bytes, name: str) -> str:
-    if start.startswith(_CAPTURES):
-        raise CommandError(f"{name} is a capture, and only text is read; in Wireshark, copy a PDU as a hex stream")
+def first_octets(binary: BinaryIO) -> bytes:
+    assert isinstance(binary, io.BufferedReader)
+    return binary.peek(64)
+
+
+@contextmanager
+def as_text(binary: BinaryIO, source: str) -> Iterator[TextIO]:
+    if is_capture(start := first_octets(binary)):
+        raise CommandError(f"{input_name(source)} is a capture, and only text is read here")
     if not (encoding := encoding_of(start)):
-        raise CommandError(f"{name} is binary, and only text is read")
-    return encoding
+        raise CommandError(f"{input_name(source)} is binary, and neither text nor a capture in pcap or pcapng")
+    text = io.TextIOWrapper(binary, encoding, errors="replace")
+    try:
+        yield text
+    finally:
+        text.detach()
+
+
+def check_output(path: Path | None, inputs: Iterable[str]) -> None:
+    if path and path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
+        raise CommandError(f"{path} is the input, and would be overwritten")
 
 
 def protocol_from(word: str) -> str | None:

@@ -3,13 +3,25 @@
 import struct
 from collections.abc import Iterator
 from ipaddress import ip_address
+from typing import NamedTuple
 
 import google_crc32c
 
 UDP, SCTP = 17, 132
+UDP_PORT = 9899
+"""The one on which Wireshark looks for SCTP."""
 
 _DATA_PER_PACKET = 1432  # fills 1,500 octets over IPv6
 _BEGINS, _ENDS = 2, 1
+
+
+class Address(NamedTuple):
+    host: str
+    """An IP address."""
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 def _checksum(data: bytes) -> bytes:

@@ -9,26 +9,16 @@ import zlib
 from collections import Counter, OrderedDict
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, Self
+from typing import BinaryIO, Self
 
-from ._headers import SCTP, UDP, data_chunks, ip_packet, sctp_packet, udp_datagram
+from ._headers import SCTP, UDP, UDP_PORT, Address, data_chunks, ip_packet, sctp_packet, udp_datagram
 
 _log = logging.getLogger(__name__)
 
 _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 262144, 101)  # link type 101: bare IP
-_DECODED_UDP_PORT = 9899
 _MAX_FLOWS = 200_000
 _GSMTAP_PORT = 4729
 _GSMTAP_BCCH_DL_SCH = struct.pack("BBB9xB3x", 2, 4, 13, 5)  # version, words of header, LTE RRC, channel
-
-
-class Address(NamedTuple):
-    host: str
-    """An IP address."""
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 def _open_alone(path: Path) -> BinaryIO:
@@ -66,7 +56,7 @@ class PcapWriter:
 
         The UDP header is kept only for port 9899, since on another Wireshark would see no SCTP.
         """
-        if udp and _DECODED_UDP_PORT in udp:
+        if udp and UDP_PORT in udp:
             frame = ip_packet(source, destination, UDP, udp_datagram(*udp, packet))
         else:
             frame = ip_packet(source, destination, SCTP, packet)

@@ -134,7 +134,8 @@ def test_a_file_that_cannot_be_read(tmp_path, capsys, text, cause):
     [
         (["missing.hex"], "is no file"),
         ([ROOT], "Is a directory"),
-        ([ROOT / "pcaps/osmo-cbc-sbcap.pcap"], "is a capture"),
+        ([ROOT / "README.md", "--summary"], "is no capture"),
+        ([ROOT / "pcaps/demo.pcap", "--html", ROOT / "pcaps/demo.pcap"], "would be overwritten"),
         ([HEX, "--protocol", "x2ap"], "not supported"),
     ],
 )

@@ -1,0 +1,1 @@
+"""The warning traffic in a capture, and its stories."""
