@@ -169,7 +169,8 @@ class Faults:
         for mme in changed.mmes:
             faults, server = [entry.fault for entry in on if mme in entry.mmes], mme._server
             own = {fault.do: fault for fault in faults}
-            server.delay, server.closed_to = _delay(own), {side for fault in faults for side in _sides_dropped(fault)}
+            server.delay_cbcs(_delay(own))
+            server.closed_to = {side for fault in faults for side in _sides_dropped(fault)}
             server.mme.impair(
                 Impairments(
                     silent="silence" in own,

@@ -70,13 +70,13 @@ class MmeServer:
         self, mme: Mme, nursery: trio.Nursery, transport: Transport, for_cbcs: Listener | None, dial: Sequence[Endpoint]
     ) -> None:
         self.mme = mme
-        self.delay = 0.0
-        """Of what CBCs send."""
         self.closed_to: set[Side] = set()
         self.on_death: Callable[[], object] = lambda: None
         self.on_peers_change: Callable[[], object] = lambda: None
         self._nursery, self._transport, self._for_cbcs, self._to_dial = nursery, transport, for_cbcs, dial
         self._outboxes: dict[Peer, _Outbox] = {}
+        self._inboxes: dict[Peer, Inbox] = {}
+        self._delay = 0.0
         self._timer = trio.CancelScope()
         nursery.start_soon(self._keep_time)
 
@@ -104,9 +104,14 @@ class MmeServer:
             await trio.sleep(REDIAL_TIME)
 
     def drop(self, side: Side) -> None:
-        for peer, outbox in self._outboxes.items():
+        for peer, inbox in self._inboxes.items():
             if peer.side is side:
-                outbox.association.abort()
+                inbox.abort()
+
+    def delay_cbcs(self, seconds: float) -> None:
+        self._delay = seconds
+        for inbox in self._inboxes.values():
+            inbox.stir()
 
     def pump(self) -> list[_Outbox]:
         """Send what the MME has put out. Returns the outboxes that are long."""
@@ -139,16 +144,17 @@ class MmeServer:
             return association.abort()
         peer = self.mme.connected(side, str(association.peer))
         self._outboxes[peer] = _Outbox(association, peer, self._nursery)
+        inbox = self._inboxes[peer] = Inbox(association, lambda: self._delay if side is Side.CBC else 0)
         self.on_peers_change()
         try:
-            await self._receive(Inbox(association, lambda: self.delay if side is Side.CBC else 0), peer)
+            await self._receive(inbox, peer)
         except AssociationEndedError as end:
             level = logging.WARNING if not end.orderly else logging.INFO if side is Side.CBC else logging.DEBUG
             _log.log(level, "%s: %s is gone: %s", self.mme.name, peer, end)
         except Exception:  # a fault of ours ends this peer's association alone
             _log.exception("%s: %s: dropping the association after an internal error", self.mme.name, peer)
         finally:
-            del self._outboxes[peer]
+            del self._outboxes[peer], self._inboxes[peer]
             self.mme.disconnected(peer, trio.current_time())
             self.pump()
             self.on_peers_change()

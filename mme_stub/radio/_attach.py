@@ -87,34 +87,35 @@ class _Attachment:
         self.link = S1Link(enb, self._stir, self._drop)
         self._route, self._enb = route, enb
         self._on_first_try: Callable[[SctpError | None], None] | None = on_first_try
-        self._association: Association | None = None
+        self._inbox: Inbox | None = None
         self._idle = trio.CancelScope()
 
     def _stir(self) -> None:
         self._idle.cancel()
 
     def _drop(self) -> None:
-        if self._association:
+        if self._inbox:
             self.link.disconnected()
-            self._association.abort()
+            self._inbox.abort()
 
     async def call_and_serve(self) -> None:
-        self.link.failure = None
+        self.link.failure = association = None
         try:
             async with self._route.turns:
                 if self._enb._detached:
                     return
-                self._association = await self._route.transport.connect(self._route.mme, timers=self._route.timers)
-                await self._set_up(self._association)
+                association = await self._route.transport.connect(self._route.mme, timers=self._route.timers)
+                inbox = self._inbox = Inbox(association, lambda: self._enb._delay)
+                await self._set_up(association)
             self._report(None)
-            await self._serve(self._association)
+            await self._serve(association, inbox)
         except SctpError as error:
             self._report(error)
         except Exception:  # a fault of ours ends this association alone
             _log.exception("eNB %s: dropping the association after an internal error", self._enb.config.id)
         finally:
             self.link.disconnected()
-            association, self._association = self._association, None
+            self._inbox = None
             if association:
                 await close_politely(association)
 
@@ -132,8 +133,7 @@ class _Attachment:
         if link.state is not LinkState.UP:
             raise SctpError(f"no answer to S1 Setup from {self._route.mme} in {SETUP_TIME:g} s")
 
-    async def _serve(self, association: Association) -> None:
-        inbox = Inbox(association, lambda: self._enb._delay)
+    async def _serve(self, association: Association, inbox: Inbox) -> None:
         while True:
             while news := self.link.news():
                 await _send(association, news)

@@ -69,6 +69,29 @@ async def test_a_delay_is_a_latency_and_does_not_add_up(autojump_clock):
         assert [response.serial for response in await cbc.heard()] == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.parametrize("node", [{"enb": 1}, {"mme": "mme"}])
+async def test_what_was_delayed_arrives_when_the_delay_ends(autojump_clock, node):
+    async with rig(1, faults=[Fault(do="delay", seconds=3600, lasts=10, **node)]) as lab:
+        await (await lab.cbc()).send(write(serial=1), write(serial=2))
+        await trio.sleep(9.9)
+        assert lab.on_air() == {}
+        await trio.sleep(0.2)
+        assert lab.on_air()[257] == [(4380, 1), (4380, 2)]
+
+
+@pytest.mark.parametrize(("restarts", "cells"), [(False, 3), (True, 0)])
+async def test_a_delayed_request_outlives_a_cbc_that_gave_up_but_not_the_mme(autojump_clock, restarts, cells):
+    async with rig(1, faults=[Fault(do="delay", mme="mme", seconds=8)]) as lab:
+        cbc = await lab.cbc()
+        await cbc.ask(write())
+        await cbc.association.aclose()
+        await trio.sleep(1)
+        if restarts:
+            lab.network.inject(Fault(do="restart", mme="mme"))
+        await trio.sleep(7.1)
+        assert (len(lab.on_air()), lab.mme.connected_cbcs) == (cells, [])
+
+
 async def test_an_mme_that_rejects_or_is_silent_forwards_nothing(autojump_clock):
     async with rig(1) as lab:
         cbc = await lab.cbc()
