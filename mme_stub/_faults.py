@@ -145,6 +145,8 @@ class Faults:
                     enb.reset()
                 case "move":
                     enb.move_to(fault.tac or 0)
+        if fault.do == "restart":
+            self._end_failures(entry)
         for mme in entry.mmes:
             for side in _sides_dropped(fault):
                 mme._server.drop(side)
@@ -154,6 +156,17 @@ class Faults:
         if fault.do == "lose":
             entry.undo.enter_context(self._transport.losing_packets(self._loss(fault, random.Random(number))))
         self._on_change()
+
+    def _end_failures(self, restart: _Entry) -> None:
+        """A `fail` no longer holds the cells that have restarted, and is over once it holds none."""
+        for number, entry in list(self.entries.items()):
+            if entry.on and entry.fault.do == "fail":
+                for enb in entry.enbs.keys() & restart.enbs.keys():
+                    cells = entry.enbs.pop(enb)
+                    if left := [cell for cell in enb.failed_cells if cells is None or cell in cells]:
+                        entry.enbs[enb] = left
+                if not entry.enbs:
+                    self.clear(number)
 
     def _on(self, *actions: str) -> Iterator[_Entry]:
         return (entry for entry in self.entries.values() if entry.on and (not actions or entry.fault.do in actions))

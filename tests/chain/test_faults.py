@@ -39,6 +39,18 @@ async def test_cells_fail_and_come_back(autojump_clock):
         assert (names(await cbc.heard()), lab.network.faults) == (["Restart-Indication"], {})
 
 
+async def test_a_restart_ends_the_failure_of_its_cells(autojump_clock):
+    async with rig(1) as lab:
+        network, enb = lab.network, lab.network.enb(1)
+        first = network.inject(Fault(do="fail", enb=1))
+        network.inject(Fault(do="restart", cells=["001-01-257"]))
+        network.inject(Fault(do="fail", cells=["001-01-257"], lasts=5))
+        await trio.sleep(6)
+        assert ([cell.cell_id for cell in enb.failed_cells], list(network.faults)) == ([258, 259], [first])
+        network.inject(Fault(do="restart", enb=1))
+        assert (enb.failed_cells, network.faults) == ([], {})
+
+
 async def test_an_enb_that_is_down_or_silent_tells_afterwards_what_happened(autojump_clock):
     async with rig(3) as lab:
         cbc, inject = await lab.cbc(), lab.network.inject
