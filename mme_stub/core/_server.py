@@ -164,7 +164,10 @@ class MmeServer:
     async def _receive(self, inbox: Inbox, peer: Peer) -> None:
         while True:
             data, ppid, _ = await inbox.receive()
+            known_as = peer.enb
             self.mme.received(peer, data, ppid, trio.current_time())
+            if peer.enb is not known_as:
+                self.on_peers_change()
             # A flood stands back for a few turns, which lets a healthy peer keep up. Nobody waits for a slow one.
             long = self.pump()
             for _ in range(_TURNS_TO_DRAIN):

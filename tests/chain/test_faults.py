@@ -168,6 +168,16 @@ async def test_s1_is_refused_reset_and_updated(autojump_clock, caplog):
     assert "not expected" not in caplog.text
 
 
+async def test_an_s1_setup_is_a_change_that_a_watcher_sees(autojump_clock):
+    async with rig(0) as lab:
+        real = await lab.enb()
+        await trio.sleep(1)
+        await lab.network.changed()
+        await real.ask(setup("001-01-7", 1))
+        with trio.fail_after(1):
+            await lab.network.changed()
+
+
 @pytest.mark.parametrize(("link", "lossy"), [("sbc", True), ("s1", False)])
 async def test_packets_are_lost_on_the_link_named(link, lossy):
     need(Backend.USRSCTP_UDP)
