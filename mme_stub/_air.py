@@ -36,11 +36,12 @@ class Air:
             raise ValueError(f"a network has at most {MAX_HANDSETS:,} handsets")
         self.place(handset, handset.position, handset._pinned)
         self.handsets[handset.name], handset._on_decision = handset, self._decided
+        handset._on_switch_on = self._read_primaries
 
     def remove(self, handset: Handset) -> None:
         self._leave(handset)
         handset.camp(None)
-        handset._on_decision = None
+        handset._on_decision = handset._on_switch_on = None
         del self.handsets[handset.name]
 
     def place(self, handset: Handset, position: Point | None, named: Ecgi | None) -> None:
@@ -58,8 +59,14 @@ class Air:
             cell.transmit(now)
             cell.listen(partial(self._transmitted, cell), now)
             self._listening.setdefault(cell, []).append(handset)
-            for primary in filter(None, (broadcast.primary for broadcast in cell.on_air(now))):
-                handset.receive(primary, now)  # SIB10 is there all the time; text waits for its next repetition
+        self._read_primaries(handset)
+
+    def _read_primaries(self, handset: Handset) -> None:
+        """SIB10 is there all the time; text waits for its next repetition."""
+        now = trio.current_time()
+        for broadcast in self.cell(handset.cell).on_air(now) if handset.cell else ():
+            if broadcast.primary:
+                handset.receive(broadcast.primary, now)
         self._timer.cancel()
         self._on_change()
 

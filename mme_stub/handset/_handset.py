@@ -84,6 +84,7 @@ class Handset:
         self._history: list[Presentation] = []
         self._screen: list[Presentation] = []
         self._on_decision: Callable[[Handset, Decision], object] | None = None
+        self._on_switch_on: Callable[[Handset], object] | None = None
 
     # The radio
 
@@ -160,6 +161,8 @@ class Handset:
     def switch_off_and_on(self) -> None:
         """Only the settings and the history are kept, so what is still on air is shown again."""
         self._reassembly, self._duplicates, self._fenced, self._screen = Reassembly(), Duplicates(), {}, []
+        if self._on_switch_on:
+            self._on_switch_on(self)
 
     # The tester
 

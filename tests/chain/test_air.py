@@ -109,6 +109,13 @@ async def test_a_handset_is_on_the_cell_that_covers_it_and_says_why_it_is_silent
         assert network.why(phone, 4371, 3).endswith("cell 001-01-257 has failed")
 
 
+async def test_a_handset_that_is_switched_on_reads_the_primary_notification_again(autojump_clock):
+    async with rig(1, [phone := Handset("a")]) as lab:
+        await (await lab.cbc()).ask(write(4352, content=None, warning_type=b"\1\x80"))
+        phone.switch_off_and_on()
+        assert ([shown.primary for shown in phone.screen], len(phone.history(0))) == ([True], 2)
+
+
 async def test_a_slow_fix_ends_on_time_and_a_trigger_finds_the_handset_that_moved(autojump_clock):
     slow = Handset("slow", HandsetSettings(fix_seconds=4), at=SITES[0])
     walker = Handset("walker", HandsetSettings(recheck_repeats=False), at=SITES[1])
