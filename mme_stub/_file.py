@@ -112,8 +112,14 @@ class _EnbTable(Strict):
         return Enb(config).config  # which checks that S1 Setup can carry it
 
 
+def _fits_a_url(name: str) -> str:
+    if "/" in name or name in (".", ".."):
+        raise ValueError("it is a step of a URL's path, so it cannot have a slash, or be . or ..")
+    return name
+
+
 class HandsetTable(HandsetSettings):
-    name: _Name
+    name: Annotated[_Name, AfterValidator(_fits_a_url)]
     at: _Position | None = None
     cell: _Cell | None = None
 

@@ -251,6 +251,7 @@ async def test_the_example_file(autojump_clock, tmp_path, mark, encoding, end):
         ('[[enb]]\nid = "001-01-1"\nname = "é"', r"enb\[0\]: .*enb_name"),
         ('[[handset]]\nname = "a"\nat = [-97.5, 35.3]', r"handset\[0\].at: a latitude must be"),
         ('[[handset]]\nname = "a"\nopt_out = ["national"]', r"handset\[0\].opt_out\[0\]: nobody can"),
+        ('[[handset]]\nname = "lab/1"', r"handset\[0\].name: .*slash"),
         ('[[fault]]\ndo = "silence"', r"fault\[0\]: silence needs one of"),
         ("enbs = ", "Invalid value"),
     ],
