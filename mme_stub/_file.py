@@ -132,7 +132,7 @@ class _File(Strict):
     enbs: Annotated[int, Field(ge=0, le=MAX_ENBS)] | None = None
     plmn: _Plmn = "001-01"
     pools: Annotated[int, Field(ge=0, le=255)] = 0
-    cells: str | None = None
+    cells: Annotated[str, Field(min_length=1)] | None = None
     mme: list[MmeTable] = []
     enb: Annotated[list[_EnbTable], Field(max_length=MAX_ENBS)] = []
     handset: Annotated[list[HandsetTable], Field(max_length=MAX_HANDSETS)] = []
@@ -155,6 +155,8 @@ class NetworkFile:
     enbs: list[EnbConfig] = field(default_factory=list)
     handsets: list[Handset] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
+    wants_no_enbs: bool = False
+    """It says `enbs = 0`, which is not the same as saying nothing."""
 
 
 def load_network(path: Path | str) -> NetworkFile:
@@ -165,7 +167,11 @@ def load_network(path: Path | str) -> NetworkFile:
             enbs = _listed(path.parent / file.cells) if file.cells else []
         enbs += generate_enbs(file.enbs or 0, Plmn.parse(file.plmn), pools=file.pools)
         return NetworkFile(
-            _built("mme", file.mme), enbs + _built("enb", file.enb), _built("handset", file.handset), list(file.fault)
+            _built("mme", file.mme),
+            enbs + _built("enb", file.enb),
+            _built("handset", file.handset),
+            list(file.fault),
+            wants_no_enbs=file.enbs == 0,
         )
 
 

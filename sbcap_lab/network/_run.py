@@ -97,6 +97,8 @@ def run_enbs(options: Options, urls: list[str], announce: bool) -> int:
     if len(options.plmns or ()) > 1 or (options.plmns and options.cells):
         raise CommandError("--plmn is that of the generated eNBs, so give it once, and not with --cells")
     plan = _load(options)
+    if plan.enbs and options.plmns:
+        raise CommandError(f"{options.file} has eNBs of its own, so give their PLMN there, and no --plmn")
     if plan.mmes:
         complain(f"{options.file}: its MMEs are not started; `sbcap mme` runs those")
         plan.mmes = []
@@ -125,8 +127,12 @@ def _populate(plan: NetworkFile, options: Options, default_enbs: int) -> None:
         with bad_input(options.cells):
             plan.enbs = enbs_of(load(options.cells))
     elif not plan.enbs:
+        default_enbs = 0 if plan.wants_no_enbs else default_enbs
+        served = [*_plmns(options), *(plmn for mme in plan.mmes for plmn in mme.plmns)]
         with bad_input("--enbs"):
-            plan.enbs = generate_enbs(default_enbs if options.enbs is None else options.enbs, *_plmns(options)[:1])
+            plan.enbs = generate_enbs(default_enbs if options.enbs is None else options.enbs, *served[:1])
+    if options.handsets and not plan.enbs:
+        raise CommandError("--handsets: a handset needs a simulated cell, so give --enbs or --cells")
     with bad_input("--handsets"):
         wanted = int(not plan.handsets) if options.handsets is None else options.handsets
         plan.handsets += _lab_phones(check_integer("the number", wanted, 0, MAX_HANDSETS), plan.enbs)

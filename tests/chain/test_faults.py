@@ -243,6 +243,7 @@ async def test_the_example_file(autojump_clock, tmp_path, mark, encoding, end):
     [
         ("enb_s = 3", "unknown key 'enb_s'; did you mean 'enbs'"),
         ('enbs = 3\ncells = "a.csv"', "not both"),
+        ('cells = ""', "cells: .*at least 1"),
         ('[[mme]]\nlike = "cisco"', r"mme\[0\]: like: 'cisco' is not known"),
         (
             '[[enb]]\nid = "001-01-1"\ncells = [{cell = "001-01-1"}]',

@@ -8,7 +8,7 @@ import pytest
 
 from sbcap.sctp import Backend
 from tests.lab.commands import running, sbcap
-from tests.support import assert_clean, need, tshark, values
+from tests.support import ROOT, assert_clean, need, tshark, values
 
 ANY_PORT = "sctp+udp://127.0.0.1?udp=0"
 
@@ -69,6 +69,13 @@ def test_enbs_of_another_process_attach_and_broadcast(tmp_path):
     assert_clean(tmp_path / "s1.pcap")
 
 
+@pytest.mark.parametrize(("text", "enbs"), [("enbs = 0", 0), ('[[mme]]\nplmns = ["262-01"]', 3)])
+def test_the_default_enbs_follow_the_file(tmp_path, text, enbs):
+    (tmp_path / "n.toml").write_text(text)
+    with running("mme", "--listen", ANY_PORT, "--network", tmp_path / "n.toml") as mme:
+        assert f"with {enbs} simulated eNBs" in mme.ready
+
+
 def test_the_control_api_refuses_web_pages_and_bad_requests_and_goes_on():
     with (
         running("mme", "--listen", ANY_PORT, "--control", 0, "--quiet") as mme,
@@ -95,6 +102,8 @@ def test_the_control_api_refuses_web_pages_and_bad_requests_and_goes_on():
         (["mme", "--like", "cisco"], "vectorcore"),
         (["mme", "--network", "no-such.toml"], "no-such.toml"),
         (["enb", ANY_PORT, "--enbs", 0], "no eNB to attach"),
+        (["enb", ANY_PORT, "--network", ROOT / "examples/network.toml", "--plmn", "262-01"], "no --plmn"),
+        (["mme", "--listen", ANY_PORT, "--enbs", 0, "--handsets", 2], "needs a simulated cell"),
     ],
 )
 def test_bad_usage(arguments, words):
