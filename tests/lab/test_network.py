@@ -7,6 +7,8 @@ import httpx
 import pytest
 
 from sbcap.sctp import Backend
+from sbcap_lab._console import CommandError
+from sbcap_lab.network._client import Client
 from tests.lab.commands import running, sbcap
 from tests.support import ROOT, assert_clean, need, tshark, values
 
@@ -93,6 +95,13 @@ def test_the_control_api_refuses_web_pages_and_bad_requests_and_goes_on():
         assert api.delete("/handsets/phone-1").status_code == 200
         status = api.get("/network").json()
         assert (status["faults"], status["failed_cells"], status["handsets"]) == ([], [], [])
+
+
+@pytest.mark.parametrize(("status", "body"), [(200, "{}"), (200, "[]"), (404, "null"), (404, "{}"), (200, "<p>")])
+def test_another_program_on_the_control_port_is_named_as_such(monkeypatch, status, body):
+    monkeypatch.setattr(httpx, "request", lambda *_, **__: httpx.Response(status, text=body))
+    with pytest.raises(CommandError, match=f"answers {status}, and is no sbcap network"):
+        Client("1").show()
 
 
 @pytest.mark.parametrize(
