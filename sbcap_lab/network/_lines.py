@@ -17,7 +17,8 @@ def pair(item: Document) -> str:
 def broadcast(item: Document) -> str:
     parts = ["a primary notification"] * item["primary"]
     if item["segments"]:
-        times = "once" if item["count"] == 1 else f"every {item['period']} s"
+        limit = f" for {count(item['count'], 'broadcast')}" if item["count"] else ""
+        times = "once" if item["count"] == 1 else f"every {item['period']} s{limit}"
         words = "no text" if item["text"] is None else f'"{item["text"]}"'
         parts.append(f"{times}{', geo-fenced' * bool(item['coordinates'])}: {words}")
     return "; ".join(parts)

@@ -43,7 +43,7 @@ def test_a_warning_is_followed_to_the_handset_and_disturbed(tmp_path):
         assert "clear 1" in net("fault", "fail", "--cell", "001-01-258")
         sbcap("send", mme.url, "--id", 4380, "--serial", 7, "--text", "[red]Test\x1b[2J")
         shown = net("show")
-        assert "4380/0x0007 in 8 of 9 cells" in shown
+        assert "4380/0x0007 in 8 of 9 cells, every 60 s for 10 broadcasts" in shown
         assert "1 cell: 001-01-258" in shown
         assert "[red]Test" in shown
         assert "\x1b" not in shown + mme.log()
