@@ -40,7 +40,11 @@ def overview(status: Document, most: int | None = None) -> Iterator[tuple[str, s
             f"{pair(item)} in {item['cells']:,} of {count(status['cells'], 'cell')}, {broadcast(item)}"
             for item in status["on_air"]
         ]
-        or [f"nothing, in {count(status['cells'], 'cell')}"],
+        or [
+            f"nothing, in {count(status['cells'], 'cell')}"
+            if status["cells"]
+            else "not known: no cell is simulated here"
+        ],
         "handset": [f"{handset['name']}, {place(handset)}: {_front(handset)}" for handset in status["handsets"]],
         "failed": [_some(status["failed_cells"])] if status["failed_cells"] else [],
         "fault": [f"{fault['number']}: {fault['summary']}" for fault in status["faults"]],

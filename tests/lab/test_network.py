@@ -60,13 +60,14 @@ def test_a_warning_is_followed_to_the_handset_and_disturbed(tmp_path):
 
 
 def test_enbs_of_another_process_attach_and_broadcast(tmp_path):
-    with running("mme", "--listen", ANY_PORT, "--s1", ANY_PORT, "--plmn", "262-01") as mme:
+    with running("mme", "--listen", ANY_PORT, "--s1", ANY_PORT, "--plmn", "262-01", "--control", 0) as mme:
         s1 = mme.ready.partition("S1 on ")[2].split()[0]
         assert "unknown" in sbcap("enb", s1, status=1).stderr.lower()
         with running("enb", s1, "--enbs", 2, "--plmn", "262-01", "--pcap", tmp_path / "s1.pcap") as enbs:
             sent = json.loads(sbcap("send", mme.url, "--id", 4380, "--text", "Probealarm", "--json").stdout)
             assert len(sent["cells"]) == 6
             eventually(lambda: "Probealarm" in enbs.log())
+            assert "not known" in sbcap("net", "show", "--url", control_of(mme)).stdout
         assert mme.log().count("PWSRestartIndication for 3 cell(s)") == 2
     assert_clean(tmp_path / "s1.pcap")
 
