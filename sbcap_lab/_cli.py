@@ -17,6 +17,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 app.add_typer(_cli_cbc.cbc, name="cbc")
 app.add_typer(_cli_cells.cells, name="cells")
 app.add_typer(_cli_network.net, name="net")
+app.add_typer(_cli_lab.conform, name="conform")
 
 _Url = Annotated[str, Argument(metavar="URL", help=f"The MME: {URL_HELP}")]
 _Id = Annotated[str, Option("--id", metavar="N", help="Message identifier: a number, or a name such as monthly-test.")]
@@ -145,6 +146,7 @@ app.command()(_cli_network.mme)
 app.command()(_cli_network.enb)
 app.command()(_cli_cbc.plan)
 app.command()(_cli_lab.lint)
+app.command()(_cli_lab.replay)
 
 
 def _refuse_repeats(arguments: list[str]) -> None:

@@ -38,9 +38,8 @@ def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator
     """The order within a list of cells or areas means nothing."""
     for name in dict.fromkeys([*before, *after]):
         one, other = before.get(name), after.get(name)
-        if one != other and not (
-            isinstance(one, PackedList) and type(one) is type(other) and set(one) == set(other or ())
-        ):
+        lists = isinstance(one, PackedList) and type(one) is type(other)
+        if one != other and not (lists and {*before[name]} == {*after[name]}):
             yield Difference(name, one, other)
 
 
