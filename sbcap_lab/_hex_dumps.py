@@ -6,7 +6,7 @@ from itertools import chain
 
 from sbcap import DecodeError
 from sbcap.capture._layers import ETHERNET, RAW_IP, SLL, SLL2, Layers
-from sbcap.per._pdu import read_header, read_message
+from sbcap.per._pdu import read_body, read_header, read_message
 
 _OFFSET = re.compile(
     r"(?:^|\s)(?:0x)?([0-9a-f]{4,8})(?::\s|\s\s|\t|\s(?=[0-9a-f]{2}\s))\s*(?=[0-9a-f]{2})", re.IGNORECASE
@@ -18,11 +18,13 @@ _MOST_IN_ROW, _MOST_BEFORE_PDU, _LONGEST_ROW = 32, 12, 400
 
 
 def dump_row(line: str, due: int) -> tuple[int, bytes] | None:
-    """Its offset, which is 0 or `due`, and its octets. A log's prefix may come before it."""
-    for match in _OFFSET.finditer(line) if len(line) < _LONGEST_ROW else ():
-        if (offset := int(match[1], 16)) in (0, due) and (octets := _row(line[match.end() :].rstrip())):
-            return offset, octets
-    return None
+    """Its offset and its octets. A log's prefix may come before it. Outside a dump, `due` and the offset are 0."""
+    rows = [
+        (int(match[1], 16), octets)
+        for match in (_OFFSET.finditer(line) if len(line) < _LONGEST_ROW else ())
+        if (octets := _row(line[match.end() :].rstrip()))
+    ]
+    return next((row for row in rows if row[0] in (0, due)), rows[0] if rows and due else None)
 
 
 def _row(text: str) -> bytes | None:
@@ -39,11 +41,12 @@ def _row(text: str) -> bytes | None:
 
 
 def is_whole(data: bytes) -> bool:
-    """Whether it is one PDU, by its header and length."""
+    """Whether it is one PDU, by its header and the lengths within."""
     with suppress(DecodeError):
         read_header(data)
         body, left_over = read_message(data)
-        return len(body) >= 3 and not left_over
+        read_body(body, two_containers=True)
+        return not left_over
     return False
 
 

@@ -7,7 +7,7 @@ colons, `0x` or `\\x` between its octets. `#` starts a comment.
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple, TextIO
 
 from sbcap.per import MAX_PDU_OCTETS
@@ -19,6 +19,8 @@ from ._input import protocol_from
 _MAX_LINE = 6 * MAX_PDU_OCTETS + 1000  # "0x00, " for each octet
 _SHORTEST_HEX, _MAX_WRAPPED = 14, 65_536
 _TIME = re.compile(r"\d\d:\d\d:\d\d[.,\d]*")
+_PART = re.compile(r"(?:tvb|STRING) \(\d+ bytes?\):")
+"""The title under which tshark dumps a field again."""
 _NAME = re.compile(r"sbc-?ap|s1ap", re.IGNORECASE)
 _WORD = re.compile(r"[^\s,;|\"'\ufeff]+")
 _NOT_WORDS = re.compile(r"#.*|/\*.{0,200}?\*/|\\x|\\$|\};?\s*$|^.{0,200}= *\{")
@@ -96,17 +98,22 @@ def unframed(pdu: HexPdu) -> list[HexPdu]:
 def _lines(text: TextIO) -> Iterator[Found]:
     """Lines with no PDU are passed over above the first, and anywhere in a log or among dumps."""
     number, among_words, dump, dump_at = 0, True, bytearray(), 0
-    while line := text.readline(_MAX_LINE):
+    for above, line in pairwise(chain([""], iter(lambda: text.readline(_MAX_LINE), ""))):
         number += 1
         if len(line) == _MAX_LINE or len(dump) > MAX_PDU_OCTETS:
             yield number, ValueError(f"it is longer than any PDU of {MAX_PDU_OCTETS:,} octets; reading stops here")
             return
         row = dump_row(line, len(dump))
-        if dump and not (row and row[0]):
-            yield dump_at, HexPdu(bytes(dump))
-            dump.clear()
+        if row and row[0] not in (0, len(dump)):
+            yield number, ValueError(f"the dump goes on at offset {row[0]:#x}, where {len(dump):#x} is due")
+            dump, dump_at = bytearray(min(row[0], MAX_PDU_OCTETS)), 0  # so that its other rows are passed over
+        elif dump and not (row and row[0]):
+            yield from [(dump_at, HexPdu(bytes(dump)))] if dump_at else ()
+            dump, end = bytearray(), f"{len(dump):x}"
+            if line.strip().lstrip("0").lower() == end:  # as hexdump and od end
+                continue
         if row and (row[0] or not _is_plain(line)):
-            dump_at, among_words = dump_at if dump else number, True
+            dump_at, among_words = dump_at if row[0] else 0 if _PART.search(above) else number, True
             dump += row[1]
             continue
         found: HexPdu | ValueError | None
@@ -123,7 +130,7 @@ def _lines(text: TextIO) -> Iterator[Found]:
         else:
             among_words &= no_pdu or isinstance(found, ValueError)
             yield number, None if among_words and no_pdu else found
-    if dump:
+    if dump and dump_at:
         yield dump_at, HexPdu(bytes(dump))
 
 

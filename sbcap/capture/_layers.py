@@ -32,8 +32,8 @@ class _Datagram:
 
 class Layers:
     def __init__(self) -> None:
-        self.held = False
-        """Whether the last frame was a fragment of what may be SCTP."""
+        self.joined = 0
+        """The earlier frames that were fragments of the last packet."""
         self._abandoned = 0
         self._datagrams: OrderedDict[bytes, _Datagram] = OrderedDict()
 
@@ -43,7 +43,7 @@ class Layers:
         return self._abandoned + sum(key[-1] == SCTP for key in self._datagrams)
 
     def peel(self, link_type: int | None, data: bytes, time: float) -> Packet | None:
-        self.held = False
+        self.joined = 0
         if link_type in _ETHERTYPE_AT:
             kind_at, at = _ETHERTYPE_AT[link_type]
             while (kind := data[kind_at : kind_at + 2]) in _VLAN:
@@ -93,9 +93,9 @@ class Layers:
                 break
             whole[at : at + len(datagram.pieces[at])] = datagram.pieces[at]
         if datagram.size is None or len(whole) < datagram.size:
-            self.held = key[-1] == SCTP
             return None
         del datagrams[key]
+        self.joined = len(datagram.pieces) - 1
         return bytes(whole[: datagram.size])
 
 

@@ -45,7 +45,7 @@ class CapturedEnd(NamedTuple):
 class CaptureCounts:
     frames: int = 0
     not_sctp: int = 0
-    """Frames."""
+    """Frames with no SCTP packet, or with a fragment of one that never became whole."""
     unread_link_types: Counter[int] = field(default_factory=Counter)
     """Frames, by their link type."""
     repeated: int = 0
@@ -97,10 +97,11 @@ class CaptureReader:
                 counts.first_time = counts.first_time if counts.frames else time
                 counts.frames, counts.last_time = counts.frames + 1, time
                 if packet := layers.peel(link_type, data, time):
+                    counts.not_sctp -= layers.joined
                     yield from self._chunks(*packet)
                 elif link_type is not None and link_type not in LINK_TYPES:
                     counts.unread_link_types[link_type] += 1
-                elif not layers.held:
+                else:
                     counts.not_sctp += 1
         except CutShortError:
             counts.ends_early = True

@@ -89,12 +89,10 @@ class Content:
 
     @classmethod
     def from_pages(cls, pages: Sequence[bytes], dcs: int) -> Self:
-        """Take the octets in use of each page, and pad them: UCS-2 with CR, anything else with zeros."""
+        """Take the octets in use of each page, and pad them: text with CR, anything else with zeros."""
         if not 1 <= len(pages) <= MAX_PAGES or not all(1 <= len(page) <= PAGE_OCTETS for page in pages):
             raise ValueError(f"there must be 1 to {MAX_PAGES} pages, each of 1 to {PAGE_OCTETS} octets")
-        scheme = CodingScheme(dcs)
-        filler = _UCS2_CR if scheme.is_text and scheme.alphabet is Alphabet.UCS2 else b"\0"
-        padded = ((page + filler * PAGE_OCTETS)[:PAGE_OCTETS] + bytes([len(page)]) for page in pages)
+        padded = (page + _padding(page, CodingScheme(dcs)) + bytes([len(page)]) for page in pages)
         return cls(dcs, bytes([len(pages)]) + b"".join(padded))
 
     @property
@@ -171,6 +169,15 @@ def _paginate(text: str, alphabet: Alphabet, prefix: bytes, room: int) -> Iterat
 
 def _to_utf16(text: str) -> bytes:
     return text.encode("utf-16-be")
+
+
+def _padding(page: bytes, dcs: CodingScheme) -> bytes:
+    room = PAGE_OCTETS - len(page)
+    if dcs.is_text and dcs.alphabet is Alphabet.UCS2:
+        return (_UCS2_CR * PAGE_OCTETS)[:room]
+    if dcs.is_text and not (len(page) % 7 == 0 and page[-1] < 2):  # a spare septet of zeros is padding too, and no "@"
+        return _gsm7.pack(b"\r" * _PAGE_SEPTETS)[len(page) :]
+    return bytes(room)
 
 
 def _pad_gsm7(septets: bytes) -> bytes:

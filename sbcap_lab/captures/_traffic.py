@@ -91,7 +91,7 @@ def is_a(reading: Reading, *kinds: type[Message]) -> bool:
     return any(reading.name == kind.declaration.name for kind in kinds)
 
 
-def is_unreadable(reading: Reading) -> bool:
+def _is_unreadable(reading: Reading) -> bool:
     return any(problem.fault in (Fault.TRANSFER_SYNTAX, Fault.UNKNOWN_PROCEDURE) for problem in reading.problems)
 
 
@@ -152,9 +152,10 @@ class Traffic:
         readings = []
         for protocol in hints or (PPIDS if not message.ppid else ()):
             readings.append(reading := inspect(message.data, protocol))
-            if not is_unreadable(reading) and (hints or isinstance(reading.message, Message)):
+            if isinstance(reading.message, Message):
                 return reading
-        return readings[0] if sure else None
+        readable = (reading for reading in readings if hints and not _is_unreadable(reading))
+        return next(readable, readings[0] if sure else None)
 
     def _link(self, message: CapturedMessage, reading: Reading) -> Link:
         if not (link := self._links.get(message.association)):

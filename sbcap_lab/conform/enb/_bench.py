@@ -99,7 +99,7 @@ class EnbBench(Bench):
         return hasattr(self, "mme") and not self.mme.ended
 
     async def connect(self, first: bool) -> None:
-        if self.is_up:
+        if self.is_up and not first:
             return
         if not await self.until(lambda: self.is_up, self.times.patience):
             who = f"eNB {self.id} has not" if self.id else "no eNB has"

@@ -1,9 +1,11 @@
 """What the eNBs answered, as the CBC is told of it (TS 29.168 4.3.3C, 4.3.3D). An MME need not support this."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from cbc.links._repairs import read_tolerantly
 from sbcap.identities import Ecgi, GlobalEnbId
 from sbcap.protocols import sbc_ap
 
@@ -43,10 +45,13 @@ async def _ask(mme: MmeBench, stop: bool, reports: str = "") -> Request:
 
 
 async def _gather(mme: MmeBench, wire: Wire, request: Request, enough: Callable[[list[Got]], bool]) -> list[Got]:
-    """None is marked as the last."""
-    match = _indication_of(request)
-    await mme.until(lambda: enough(list(filter(match, wire.inbox))) or wire.ended)
-    for got in (indications := list(filter(match, wire.inbox))):
+    """None is marked as the last. They are read tolerantly, so that a fault of encoding fails only its own case."""
+
+    def so_far() -> list[Got]:
+        return [replace(got, reading=read_tolerantly(got.data)) for got in filter(_indication_of(request), wire.inbox)]
+
+    await mme.until(lambda: enough(so_far()) or wire.ended)
+    for got in (indications := so_far()):
         if not got.reading.message:
             raise FailedError("indications that can be read", got.reading.error)
     return indications
