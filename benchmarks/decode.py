@@ -91,10 +91,9 @@ def main() -> int:
     print(f"{f'{pdus:,} PDUs':<32}{'s':>8}{'CPU s':>8}{'MB':>8}")
     for name, result in runs.items():
         print(f"{name:<32}{result.seconds:>8.1f}{result.cpu_seconds:>8.1f}{result.megabytes:>8.0f}")
-    print(
-        f"{theirs.seconds / own.seconds:.1f} times as fast; at least 1: {'met' if own.seconds <= theirs.seconds else 'MISSED'}"
-    )
-    return int(own.seconds > theirs.seconds)
+    met = own.seconds <= theirs.seconds
+    print(f"{theirs.seconds / own.seconds:.1f} times as fast; at least 1: {'met' if met else 'MISSED'}")
+    return 0 if met else 1
 
 
 if __name__ == "__main__":

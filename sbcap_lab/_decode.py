@@ -20,6 +20,7 @@ from ._input import as_text, check_output, first_octets, input_name, open_binary
 from .captures._traffic import Seen, Traffic, utc
 
 _SHOWN_PROBLEMS = 20
+_ENCODE = json.JSONEncoder(check_circular=False).encode
 
 
 class _Pdu(NamedTuple):
@@ -74,7 +75,11 @@ class _Decoder:
             if self.wire and pdu.reading.problems:
                 complain(f"{pdu.where}: {pdu.reading.summary}")
             if self.wire or self.as_json:  # which are ASCII, and so safe for a terminal
-                print(json.dumps(to_wire(pdu.data, pdu.reading.protocol) if self.wire else _json(pdu)), flush=flush)
+                print(
+                    _ENCODE(to_wire(pdu.data, pdu.reading.protocol) if self.wire else _json(pdu)) + "\n",
+                    end="",
+                    flush=flush,
+                )
             else:
                 _show(pdu, first=not self.shown)
             self.shown += 1

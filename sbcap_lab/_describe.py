@@ -98,14 +98,17 @@ def table(rows: Iterable[tuple[str, str]]) -> Iterator[str]:
         above = label
 
 
+def label_of(field: str) -> str:
+    return _LABELS.get(field) or " ".join(_SPELLINGS.get(word, word) for word in field.split("_"))
+
+
 def describe(reading: Reading, payload: Payload) -> Iterator[tuple[str, str]]:
     fields = reading.fields
     for name, value in fields.items():
-        label = _LABELS.get(name) or " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
         if name == "content":
             yield from _content(value, payload)
         else:
-            yield from ((label, line) for line in _field(name, value, fields, payload))
+            yield from ((label_of(name), line) for line in _field(name, value, fields, payload))
     if isinstance(reading.message, Message):
         if "Request" in reading.message.name and "serial" in fields and not any("area" in name for name in fields):
             routed = fields.keys() & {"tais", "enb", "tais_5gs", "ran_node"} or reading.protocol == "s1ap"

@@ -53,6 +53,10 @@ class Payload:
 
 
 def to_json(value: Any) -> Any:
+    if type(value) in (int, bool, str):
+        return value
+    if hasattr(value, "written"):
+        return value.written()
     if isinstance(value, Enum):
         return value.name.lower().replace("_", "-")
     if isinstance(value, bytes):
@@ -74,8 +78,8 @@ def fields_to_json(reading: Reading, payload: Payload) -> dict[str, Any]:
         name: {AREA_KINDS[type(value)]: to_json(value)} if name.startswith("warning_area") else to_json(value)
         for name, value in reading.fields.items()
     }
-    if payload.content and payload.content.text is not None and not payload.trigger:
-        fields |= {"text": payload.content.text, "language": payload.content.language}
+    if payload.content and not payload.trigger and (text := payload.content.text) is not None:
+        fields |= {"text": text, "language": payload.content.language}
     if payload.trigger:
         fields["trigger"] = to_json(payload.trigger)
     if payload.coordinates:

@@ -1,5 +1,8 @@
 """The GSM 7-bit default alphabet and its packing (TS 23.038 6.1.2.2, 6.2.1)."""
 
+import codecs
+from functools import lru_cache
+
 ESCAPE = 0x1B
 
 _MAIN = (
@@ -25,6 +28,8 @@ def to_septets(text: str) -> bytes:
 
 def to_text(septets: bytes) -> str:
     """An escape with nothing to escape reads as U+FFFD."""
+    if ESCAPE not in septets:
+        return codecs.charmap_decode(septets, "strict", _MAIN)[0]
     characters, codes = [], iter(septets)
     for code in codes:
         if code != ESCAPE:
@@ -42,5 +47,17 @@ def pack(septets: bytes) -> bytes:
 
 
 def unpack(octets: bytes) -> bytes:
-    number = int.from_bytes(octets, "little")
-    return bytes(number >> 7 * i & 0x7F for i in range(8 * len(octets) // 7))
+    """Each 7 octets get a word of 8. Then every word is spread at once: into halves, quarters and octets."""
+    words = -(-len(octets) // 7)
+    number = int.from_bytes(b"\0".join([octets[at : at + 7] for at in range(0, len(octets), 7)]), "little")
+    for shift, upper in _uppers(words):
+        moved = number & upper
+        number = number ^ moved | moved << shift
+    return number.to_bytes(8 * words, "little")[: 8 * len(octets) // 7]
+
+
+@lru_cache(maxsize=16)
+def _uppers(words: int) -> tuple[tuple[int, int], ...]:
+    """For each step of `unpack`: how far the upper part of each piece moves, and a mask of those parts."""
+    steps = (4, 0x00FFFFFF_F0000000), (2, 0x0FFFC000_0FFFC000), (1, 0x3F803F80_3F803F80)
+    return tuple((shift, int.from_bytes(mask.to_bytes(8, "little") * words, "little")) for shift, mask in steps)

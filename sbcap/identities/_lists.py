@@ -8,6 +8,7 @@ import sys
 from abc import abstractmethod
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import ClassVar, Self, TypeVar, overload
 
 from ._areas import Area, Ecgi, NrCgi, Tai, Tai5gs
@@ -116,6 +117,19 @@ def _pack_area(kind: type[Area], item: object) -> bytes:
     raise ValueError(f"expected {kind.__name__} or a string such as '001-01-1', not {item!r}")
 
 
+def _written(packed: bytes, stride: int, kind: type[Area]) -> list[str]:
+    end, spare = 3 + (kind.BITS + 7) // 8, -kind.BITS % 8
+    return [
+        f"{_plmn_name(packed[at : at + 3])}-{int.from_bytes(packed[at + 3 : at + end]) >> spare}"
+        for at in range(0, len(packed), stride)
+    ]
+
+
+@lru_cache(maxsize=256)
+def _plmn_name(octets: bytes) -> str:
+    return str(Plmn(octets))
+
+
 class _AreaList(PackedList[A]):
     __slots__ = ()
     _ITEM: type[A]
@@ -127,6 +141,10 @@ class _AreaList(PackedList[A]):
     @classmethod
     def _unpack(cls, octets: bytes) -> A:
         return cls._ITEM.from_packed(octets)
+
+    def written(self) -> list[str]:
+        """`str` of each item. Makes no object per item."""
+        return _written(self._packed, self.STRIDE, self._ITEM)
 
     @classmethod
     def from_ids(cls, plmn: Plmn, numbers: Iterable[int]) -> Self:
@@ -164,6 +182,12 @@ class _CountList(PackedList[tuple[A, int]]):
     @classmethod
     def _unpack(cls, octets: bytes) -> tuple[A, int]:
         return cls._ITEM.from_packed(octets[:-2]), int.from_bytes(octets[-2:])
+
+    def written(self) -> list[tuple[str, int]]:
+        """As the items, with `str` of each cell. Makes no object per cell."""
+        packed, stride = self._packed, self.STRIDE
+        counts = [packed[at] << 8 | packed[at + 1] for at in range(stride - 2, len(packed), stride)]
+        return list(zip(_written(packed, stride, self._ITEM), counts, strict=True))
 
 
 class TaiList(_AreaList[Tai]):

@@ -12,6 +12,7 @@ from sbcap._tasks import close_politely
 from sbcap.cbs import SerialNumber
 from sbcap.sctp import Association, Endpoint, SctpError, Transport
 
+from .._describe import label_of
 from .._differences import differences, show
 from ..lint import encoding_faults
 from ._case import Check, FailedError
@@ -146,9 +147,9 @@ class Bench(ABC):
 
     def expect_values(self, expected: Mapping[str, Any], actual: Mapping[str, Any]) -> None:
         for difference in differences(expected, actual):
-            name, (due, found) = difference.field.replace("_", " "), difference.shown()
+            name, (due, found) = label_of(difference.field), difference.shown()
             raise FailedError(f"{name}: {due}", f"{name}: {found}")
-        words = "; ".join(f"{name.replace('_', ' ')}: {show(value)}" for name, value in expected.items())
+        words = "; ".join(f"{label_of(name)}: {show(value)}" for name, value in expected.items())
         self.check(True, words, "the same")
 
     def expect_well_formed(self, got: Got) -> None:

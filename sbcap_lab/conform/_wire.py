@@ -61,14 +61,24 @@ class Record:
         """The hashes of the node's PDUs, to tell them from ours in the capture."""
         self.changed = trio.Event()
         self._began = 0.0
+        self._pairs: set[tuple[int, int]] = set()
+        self._earlier: set[tuple[int, int]] = set()
 
     def begin(self) -> None:
+        self._earlier |= self._pairs
         self.arrows, self._began = [], trio.current_time()
 
     def draw(self, source: str, destination: str, label: str, note: str = "", faulty: bool = False) -> None:
         if len(self.arrows) < _MAX_ARROWS:
             when = f"{1000 * (trio.current_time() - self._began):5.0f} ms"
             self.arrows.append(Arrow(when, source, destination, label, note, faulty))
+
+    def draw_pdu(self, source: str, destination: str, reading: Reading) -> None:
+        """What still trickles in about an earlier case's warnings is left out."""
+        if (pair := pair_of(reading)) and len(self._pairs) < _MAX_KEPT:
+            self._pairs.add(pair)
+        if pair not in self._earlier and len(self.arrows) < _MAX_ARROWS:
+            self.draw(source, destination, short_name(reading), gist(reading), bool(reading.problems))
 
     def stir(self) -> None:
         self.changed.set()
@@ -93,7 +103,7 @@ class Wire:
             while True:
                 data, ppid, _ = await self.association.receive()
                 got = Got(data, ppid, inspect(data, self._protocol))
-                self._draw(self._theirs, self.name, got.reading)
+                self.record.draw_pdu(self._theirs, self.name, got.reading)
                 self.record.heard.add(hash(data))
                 self.inbox.append(got)
                 del self.inbox[:-_MAX_KEPT]
@@ -109,7 +119,7 @@ class Wire:
     async def send(self, *pdus: Sendable, ppid: int | None = None, stream: int = 0) -> None:
         for pdu in pdus:
             data = pdu if isinstance(pdu, bytes) else pdu.encode()
-            self._draw(self.name, self._theirs, inspect(data, self._protocol))
+            self.record.draw_pdu(self.name, self._theirs, inspect(data, self._protocol))
             try:
                 await self.association.send(data, PPIDS[self._protocol] if ppid is None else ppid, stream)
             except MessageTooLargeError as error:
@@ -127,6 +137,3 @@ class Wire:
             self.ended, self.let_go = "we aborted it", True
             self.record.draw(self.name, self._theirs, "SCTP abort")
         self.association.abort()
-
-    def _draw(self, source: str, destination: str, reading: Reading) -> None:
-        self.record.draw(source, destination, short_name(reading), gist(reading), bool(reading.problems))

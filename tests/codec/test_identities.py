@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sbcap import identities
 from sbcap.identities import (
     CellList,
     Ecgi,
@@ -69,3 +70,11 @@ def test_a_packed_list_behaves_as_a_list(kind, bits, data):
 def test_a_match_across_two_items_is_no_member():
     assert 0x020304 not in EmergencyAreaList([0x010203, 0x040506])
     assert 0x020304 in EmergencyAreaList([0x010203, 0x040506, 0x020304])
+
+
+@pytest.mark.parametrize("kind", ["TaiList", "Tai5gsList", "CellList", "NrCellList"])
+def test_the_written_form_of_a_list_is_that_of_its_items(kind):
+    names = ["001-01-0", "310-410-65535"]
+    assert getattr(identities, kind)(names).written() == names
+    if counting := getattr(identities, kind.replace("List", "CountList"), None):
+        assert counting(pairs := list(zip(names, (258, 0), strict=True))).written() == pairs

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import sbcap
 from cbc import write_request
 from sbcap import DecodeError
-from sbcap.cbs import Alphabet, CodingScheme, Content, TextTooLongError
+from sbcap.cbs import Alphabet, CodingScheme, Content, TextTooLongError, _gsm7
 from sbcap.cbs._gsm7 import SEPTETS
 from tests.support import assert_clean, capture_of, module, recorded, tshark
 
@@ -210,3 +210,15 @@ def test_the_rarer_coding_schemes():
     assert (CodingScheme(0xF5).alphabet, CodingScheme(0xF5).message_class) == (Alphabet.DATA, 1)
     assert [CodingScheme(dcs).is_text for dcs in (0x60, 0x90, 0xE0, 0x4C, 0x80)] == [False, False, False, True, True]
     assert all(CodingScheme(dcs).reserved for dcs in (0x12, 0x25, 0x4C, 0x80, 0xA0, 0xF8))
+
+
+@given(st.binary(max_size=100))
+def test_septet_i_is_bits_7i_to_7i_plus_6(octets):
+    number = int.from_bytes(octets, "little")
+    assert list(_gsm7.unpack(octets)) == [number >> 7 * i & 0x7F for i in range(8 * len(octets) // 7)]
+
+
+@pytest.mark.parametrize("text", ["Test", "Seven..", "Eight...", "x" * 93])
+def test_given_pages_are_padded_as_our_own(text):
+    content = Content.from_text(text)
+    assert Content.from_pages(content.pages, content.dcs) == content

@@ -32,7 +32,7 @@ async def _answered(mme: MmeBench, options: dict[str, Any]) -> None:
 
 
 for _name, _how, _options in (
-    ("ppid-0", "with PPID 0, as osmo-cbc sends it", {"ppid": 0}),
+    ("ppid-0", "with PPID 0, as osmo-cbc sends it,", {"ppid": 0}),
     ("ppid-swapped", "with the octets of its PPID swapped", {"ppid": sbc_ap.PPID << 24}),
     ("other-stream", "on another stream than 0", {"stream": 1}),
 ):
