@@ -1,6 +1,5 @@
 """Reading documents into pydantic models, with errors that name the key."""
 
-import json
 import re
 import tomllib
 from collections.abc import Callable
@@ -10,12 +9,14 @@ from typing import Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 
-from ._text import decode_text, without_repeats
+from ._text import MAX_DEPTH, TOO_DEEP, decode_text, load_json, plain_cause, typing_fault, with_line_feeds
 
 M = TypeVar("M", bound=BaseModel)
 
 _SHOWN = 5
 _MAX_TOML_OCTETS = 10_000_000
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_DEPTH}}}", re.MULTILINE)
 
 
 class Strict(BaseModel):
@@ -64,12 +65,7 @@ def _describe(path: tuple[int | str, ...], message: str) -> str:
 
 def parse_json(data: bytes) -> object:
     """Raises `ValueError`."""
-    try:
-        return json.loads(decode_text(data), object_pairs_hook=without_repeats)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"not JSON: {error.msg} at line {error.lineno}, column {error.colno}") from None
-    except RecursionError:
-        raise ValueError("the JSON is nested too deeply") from None
+    return load_json(decode_text(data))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -78,7 +74,41 @@ def read_toml(path: Path) -> dict[str, Any]:
         data = file.read(_MAX_TOML_OCTETS + 1)
     if len(data) > _MAX_TOML_OCTETS:
         raise ValueError(f"it has more than {_MAX_TOML_OCTETS:,} octets")
+    text = with_line_feeds(decode_text(data))
+    if _DEEP_KEY.search(text):  # tomllib's time and memory grow with the square of a key's parts
+        raise ValueError(TOO_DEEP)
     try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(data)))
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{error}{_toml_fault(text, str(error))}") from None
     except RecursionError:
-        raise ValueError("it is nested too deeply") from None
+        raise ValueError(TOO_DEEP) from None
+    except ValueError as error:
+        raise ValueError(plain_cause(error)) from None
+    _check_depth(document)
+    return document
+
+
+def _toml_fault(text: str, message: str) -> str:
+    """It does not quote the line, which may hold a password."""
+    if message.startswith(("Unescaped", "Invalid hex value")):
+        return "; put a path with backslashes in single quotes"
+    if not (place := re.search(r"line (\d+), column (\d+)\)$", message)):
+        return ""
+    line, at = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    if line.lstrip().startswith((";", "//")):
+        return "; a comment begins with #"
+    if message.startswith("Invalid value") and line[at : at + 1].isalpha():
+        return "; text goes in quotes, and true and false are in lower case"
+    if message.startswith("Expected '='") and line[at : at + 1] == ":":
+        return "; TOML has key = value"
+    return typing_fault(line, at)
+
+
+def _check_depth(document: dict[str, Any]) -> None:
+    level: list[Any] = [document]
+    for _ in range(MAX_DEPTH):
+        inner = (item for outer in level for item in (outer.values() if isinstance(outer, dict) else outer))
+        level = [item for item in inner if isinstance(item, dict | list)]
+    if level:
+        raise ValueError(TOO_DEEP)

@@ -9,6 +9,6 @@ URL_HELP = "sctp://HOST[:PORT], or sctp+udp://HOST[:PORT][?udp=N] for SCTP over 
 
 Tais = Annotated[list[str] | None, Option("--tai", metavar="TAI", help="A tracking area, as 001-01-1. Repeatable.")]
 Cells = Annotated[list[str] | None, Option("--cell", metavar="CELL", help="A cell, as 001-01-257. Repeatable.")]
-CellsFile = Annotated[str | None, Option("--cells", metavar="FILE", help="A cell list in CSV.")]
+CellsFile = Annotated[str | None, Option("--cells", metavar="FILE", help="A cell list: CSV, xlsx or GeoJSON.")]
 Pcap = Annotated[Path | None, Option(metavar="FILE", help="Write a capture for Wireshark.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]

@@ -2,7 +2,6 @@
 
 import heapq
 import json
-import zlib
 from collections.abc import AsyncIterator
 from typing import Annotated
 
@@ -19,12 +18,12 @@ from ..service import Role, Service, make_token, token_to_json
 from ..service._views import entry_to_json
 from ..store import AuditEntry, StoreError
 from . import _schemas as schemas
-from ._http import Json, pieces, read_model
+from ._cell_upload import CELL_LIST_BODY, CellQuery, cell_options, uploaded_lists
+from ._http import Json, read_model
 from ._routing import Cursor, Limit, Who, documented, service_of
 
 router = APIRouter(tags=["operation"])
 
-MAX_CELL_LIST_OCTETS = 512 * 1024 * 1024
 _KEEP_ALIVE_SECONDS = 15
 
 
@@ -66,13 +65,13 @@ async def show_cell_list(request: Request, _: Who) -> Response:
     return Json(service_of(request).cell_list.to_json())
 
 
-@router.put("/cells", openapi_extra={"requestBody": {"required": True, "content": {"text/csv": {}}}})
-async def replace_cell_list(request: Request, caller: Who) -> Response:
-    """All of it or none. Alerts that exist keep their cells."""
+@router.put("/cells", openapi_extra=CELL_LIST_BODY)
+async def replace_cell_list(request: Request, caller: Who, query: Annotated[CellQuery, Query()]) -> Response:
+    """CSV, xlsx or GeoJSON, told apart by content. All of it or none. Alerts that exist keep their cells."""
     caller.require(Role.ADMIN)
-    packer = zlib.compressobj(1, wbits=31)
-    packed = [packer.compress(piece) async for piece in pieces(request, MAX_CELL_LIST_OCTETS)]
-    return Json(await service_of(request).cell_list.replace(caller, b"".join([*packed, packer.flush()])))
+    options = cell_options(request, query)
+    async with uploaded_lists(request) as (cells, geocodes):
+        return Json(await service_of(request).cell_list.replace(caller, cells, options, geocodes))
 
 
 @router.get("/intake")

@@ -4,13 +4,14 @@ import gzip
 import hashlib
 import io
 import logging
+import time
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import IO, Any, cast
 
 import trio
 
-from sbcap.cells import CellReport, CellTable, read_cells
+from sbcap.cells import CellOptions, CellReport, CellTable, read_cells, write_cells
 
 from .._errors import RefusedError, invalid
 from ..store import AuditEntry
@@ -20,6 +21,9 @@ from ._core import Core
 _log = logging.getLogger(__name__)
 
 _SHOWN = 5
+_PROGRESS_SECONDS = 2
+_AS_STORED = CellOptions(lat_lon="as-given")
+"""The store has the clean form of an upload, so that a restart needs none of its options, and guesses nothing."""
 
 
 class BadCellListError(RefusedError):
@@ -29,18 +33,6 @@ class BadCellListError(RefusedError):
         self.report = report
 
 
-def load_cells(file: BinaryIO) -> CellReport:
-    """All of it or none. Raises `RefusedError`."""
-    try:
-        report = read_cells(file)
-    except ValueError as error:
-        raise invalid(f"the cell list is not used: {error}") from None
-    if not report.usable:
-        raise BadCellListError(report)
-    report.table.build_indexes()
-    return report
-
-
 class CellListHolder:
     def __init__(self, core: Core, path: str | None) -> None:
         self.table: CellTable | None = None
@@ -48,9 +40,10 @@ class CellListHolder:
         self._file_digest: str | None = None
         self._summary: dict[str, Any] = {"source": None, "cells": 0, "skipped": 0, "by_radio": {}, "problems": []}
         self._one_at_a_time = trio.Lock()
+        self._rows_read: int | None = None
 
     def to_json(self) -> dict[str, Any]:
-        return self._summary
+        return self._summary | {"loading": self._rows_read}
 
     def load(self, settings: dict[str, Any]) -> None:
         """Blocks. Raises `RefusedError` or `OSError`."""
@@ -58,22 +51,50 @@ class CellListHolder:
             with Path(self._path).open("rb") as file:
                 self._file_digest = hashlib.file_digest(file, "sha256").hexdigest()
         if settings["uploaded_cells"] and self._file_digest in (None, settings["cells_file_digest"]):
-            self._use(_load_packed(settings["uploaded_cells"]), "upload")
+            with gzip.GzipFile(fileobj=io.BytesIO(settings["uploaded_cells"])) as stored:
+                self._use(self._read(cast(IO[bytes], stored), _AS_STORED), "upload")
         elif self._path:
             with Path(self._path).open("rb") as file:
-                self._use(load_cells(file), self._path)
+                self._use(self._read(file), self._path)
 
-    async def replace(self, caller: Caller, packed: bytes) -> dict[str, Any]:
-        """`packed` is CSV under gzip. Alerts that are planned already keep their cells."""
+    async def replace(
+        self, caller: Caller, file: IO[bytes], options: CellOptions, geocodes: IO[bytes] | None
+    ) -> dict[str, Any]:
+        """All of it or none. Alerts that are planned already keep their cells."""
         caller.require(Role.ADMIN)
         async with self._one_at_a_time:
-            report = await self._core.compute(_load_packed, packed)
+            report = await self._core.compute(self._read, file, options, geocodes)
+            packed = await self._core.compute(_packed, report.table)
             entry = AuditEntry(self._core.now(), caller.actor, "cells.replace", None, {"cells": len(report.table)})
             values = {"uploaded_cells": packed, "cells_file_digest": self._file_digest}
             await self._core.ask(self._core.store.change_settings, values, entry)
             self._use(report, "upload")
         self._core.publish("cell-list", {"cells": len(report.table)})
-        return self._summary
+        return self.to_json()
+
+    def _read(
+        self, file: IO[bytes], options: CellOptions | None = None, geocodes: IO[bytes] | None = None
+    ) -> CellReport:
+        """Blocks. Raises `RefusedError`."""
+        self._rows_read, due = 0, time.monotonic() + _PROGRESS_SECONDS
+
+        def progress(rows: int) -> None:
+            nonlocal due
+            self._rows_read = rows
+            if time.monotonic() >= due:
+                due = time.monotonic() + _PROGRESS_SECONDS
+                _log.info("cell list: %s rows read", f"{rows:,}")
+
+        try:
+            report = read_cells(file, options, geocodes=geocodes, progress=progress)
+        except ValueError as error:
+            raise invalid(f"the cell list is not used: {error}") from None
+        finally:
+            self._rows_read = None
+        if not report.usable:
+            raise BadCellListError(report)
+        report.table.build_indexes()
+        return report
 
     def _use(self, report: CellReport, source: str) -> None:
         self.table, self._summary = report.table, {"source": source} | report.to_json()
@@ -82,6 +103,8 @@ class CellListHolder:
             _log.warning("cell list: %s", problem)
 
 
-def _load_packed(packed: bytes) -> CellReport:
-    with gzip.GzipFile(fileobj=io.BytesIO(packed)) as file:
-        return load_cells(cast(BinaryIO, file))
+def _packed(table: CellTable) -> bytes:
+    packed = io.BytesIO()
+    with gzip.open(packed, "wt", compresslevel=1, encoding="utf-8", newline="") as text:
+        write_cells(table, text)
+    return packed.getvalue()

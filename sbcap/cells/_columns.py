@@ -1,88 +1,80 @@
-"""The columns of a cell list: their names, and what each value may be."""
+"""The columns of a cell list: the headings that they go by, and which of them a file has."""
 
-import math
 import re
-from functools import lru_cache
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
 
-from ..identities import Plmn, parse_number
-from ._keys import RADIO_SHIFT, plmn_key
-from ._table import Radio
+from ._options import CellOptions
+from ._values import shown, text_of
 
-MAX_RADIUS_M = 200_000
+MAX_COLUMNS = 16_384
 
-NAMES = {
-    "radio": ("rat",),
-    "plmn": (),
-    "tac": (),
-    "cell": ("cellid", "eci"),
-    "lat": ("latitude",),
-    "lon": ("longitude", "lng"),
-    "radius_m": ("radius",),
-    "azimuth": ("azimuthdeg",),
-    "beamwidth": ("beamwidthdeg",),
-    "emergency_areas": ("emergencyarea",),
-    "geocodes": ("geocode",),
-    "pool": ("mmepool",),
+_HEADINGS = {
+    "radio": "rat technology tech radiotype radioaccesstechnology | system networktype generation",
+    "plmn": "plmnid mccmnc plmnidentity",
+    "mcc": "mobilecountrycode",
+    "mnc": "mobilenetworkcode",
+    "mnc_length": "mnclen mncdigits",
+    "tac": "trackingareacode trackingarea ltetac | 5gstac nrtac",
+    "lac": "locationareacode lactac taclac",
+    "ecgi": "",
+    "eci": "ecellid eutrancellidentity eutrancellidentifier ecid longcellid longcid",
+    "nci": "nrcellidentity nrcellid",
+    "cell": "cellid ci cid cellidentity | eutrancellid",
+    "enb": "enbid enodebid macroenbid lnbtsid | enodeb",
+    "gnb": "gnbid gnodebid | gnodeb",
+    "gnb_bits": "gnbidlength gnodebidlength",
+    "local_cell": "localcellid celllocalid lcrid localcid",
+    "lat": "latitude latitud breitengrad celllat celllatitude | sitelat sitelatitude breite y",
+    "lon": "longitude lng long longitud langengrad laengengrad celllon celllongitude"
+    " | sitelon sitelong sitelongitude lange laenge x",
+    "radius_m": "radius cellradius nominalradius coverageradius cellrange | range",
+    "azimuth": "azimut antennaazimuth | azi az bearing",
+    "beamwidth": "horizontalbeamwidth hbeamwidth antennabeamwidth hbw | beam",
+    "coverage": "coveragegeojson",
+    "emergency_areas": "emergencyarea emergencyareaid emergencyareaids eaid",
+    "geocodes": "geocode",
+    "geocode_type": "codetype",
+    "pool": "mmepool | mmename mme",
+    "active": "isactive enabled inservice onair",
 }
-"""In the order in which they are written, each with its other names."""
-REQUIRED = "plmn", "tac", "cell"
+"""Each column's other headings, in letters and digits only. Those after the bar yield to those before it."""
 
-_BY_SPELLING = {spelling: name for name, others in NAMES.items() for spelling in (name.replace("_", ""), *others)}
-_RADIOS = {radio.name: radio for radio in Radio} | {
-    "": Radio.LTE,
-    "4G": Radio.LTE,
-    "5G": Radio.NR,
-    "3G": Radio.UMTS,
-    "2G": Radio.GSM,
+_ONLY_BESIDE = {
+    "net": ("mnc", "area"),
+    "area": ("tac", "net"),
+    "updated": ("updated", "net"),
+    "code": ("geocodes", "codetype"),
 }
-_BITS = {Radio.LTE: (16, 28), Radio.NR: (24, 36), Radio.UMTS: (16, 28), Radio.GSM: (16, 16)}
-_DECIMAL = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_LIST = re.compile(r"[^\s;|,]+")
-_NOT_GIVEN = frozenset({"N/A", "NA", "#N/A", "NULL", "NAN", "NONE", "-"})
+"""Words too common to mean anything, unless another heading shows the file to be OpenCelliD's or VectorCore's."""
+
+_RANKED = {
+    heading: (name, rank)
+    for name, others in _HEADINGS.items()
+    for rank, group in enumerate(f"{name.replace('_', '')} {others}".split("|"))
+    for heading in group.split()
+}
+_UNIT = re.compile(r"(.+?)(hex|km|m|meters|metres|dec|decimal|deg|degrees|dd|wgs84)")
+_IDENTITIES = frozenset({"ecgi", "eci", "nci", "cell", "local_cell"})
+OPENCELLID = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
 
 
-def column_named(heading: str) -> str | None:
-    return _BY_SPELLING.get(re.sub(r"[\W_]", "", heading.lower()))
+@dataclass(frozen=True)
+class Layout:
+    columns: dict[str, int]
+    """By our name, counted from 0."""
+    units: dict[str, str]
+    """What a heading ends in, such as `hex` or `km`."""
+    unused: tuple[str, ...]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
 
-@lru_cache(maxsize=1024)
-def network(radio: str, plmn: str) -> tuple[int, Radio, int, int]:
-    """The top of the key, the radio, and the largest TAC and cell identity."""
-    if (kind := _RADIOS.get(radio.strip().upper())) is None:
-        raise ValueError(f"radio: {radio!r} is not LTE, NR, UMTS or GSM")
-    digits = plmn.strip()
-    try:
-        parsed = Plmn.parse(f"{digits[:3]}-{digits[3:]}" if digits.isdigit() else digits)
-    except ValueError:
-        raise ValueError(f"plmn: {plmn!r} is not MCC-MNC, as 001-01; has a spreadsheet changed it?") from None
-    return kind << RADIO_SHIFT | plmn_key(parsed), kind, (1 << _BITS[kind][0]) - 1, (1 << _BITS[kind][1]) - 1
-
-
-def whole(name: str, text: str, most: int) -> int:
-    try:
-        number = int(text) if text.isdigit() else parse_number(re.sub(r"[.,]0{1,2}$", "", text.strip()))
-    except ValueError:
-        raise ValueError(f"{name}: {text!r} is not a whole number in decimal or 0x hex") from None
-    if number > most:
-        raise ValueError(f"{name}: {number} is above the largest, {most}")
-    return number
-
-
-@lru_cache(maxsize=4096)
-def decimal(name: str, text: str, least: float, most: float) -> float:
-    """NaN where it is not given. The decimal mark may be a comma."""
-    text = text.strip().replace("\u2212", "-")
-    if not _DECIMAL.fullmatch(text):
-        if not text or text.upper() in _NOT_GIVEN:
-            return math.nan
-        raise ValueError(f"{name}: {text!r} is not a number")
-    if name == "radius_m" and _THOUSANDS.fullmatch(text):
-        raise ValueError(f"{name}: in {text!r} the mark could be for thousands or for decimals; write whole metres")
-    if not least <= (number := float(text.replace(",", "."))) <= most:
-        swapped = "; are lat and lon swapped?" if name == "lat" and abs(number) <= 180 else ""
-        raise ValueError(f"{name}: {text} is not within {least:g} to {most:g}{swapped}")
-    return number
+    def first(self, *names: str) -> str:
+        """The first of these that the file has, or else the first of all."""
+        return next((name for name in names if name in self.columns), names[0])
 
 
 def label(text: str) -> str:
@@ -90,6 +82,75 @@ def label(text: str) -> str:
     return text.strip().lower()
 
 
-@lru_cache(maxsize=4096)
-def labels(text: str) -> tuple[str, ...]:
-    return () if text.strip().upper() in _NOT_GIVEN else tuple(dict.fromkeys(_LIST.findall(label(text))))
+def check_names(options: CellOptions) -> None:
+    for name in options.columns:
+        if name not in _HEADINGS:
+            near = get_close_matches(name[:40], _HEADINGS, 1)
+            hint = f"did you mean {near[0]}?" if near else f"ours are {', '.join(_HEADINGS)}"
+            raise ValueError(f"column: {shown(name)} is not one of our names, which go before the =; {hint}")
+
+
+def likeness(headings: Sequence[object], options: CellOptions) -> int:
+    """How many columns this row would name as a header; 0 if the cell is not among them."""
+    claims = _claims([_spelling(heading) for heading in headings[:MAX_COLUMNS]], options)
+    named = {name for name in claims if not options.columns.get(name, "").isdecimal()}
+    return len(named) if _IDENTITIES & claims.keys() else 0
+
+
+def layout_of(headings: Sequence[object], options: CellOptions) -> Layout:
+    """Raises `ValueError` if the headings leave a doubt."""
+    if len(headings) > MAX_COLUMNS:
+        raise ValueError(f"it has more than {MAX_COLUMNS:,} columns")
+    spellings = [_spelling(heading) for heading in headings]
+    claims = _claims(spellings, options)
+    for name, heading in options.columns.items():
+        if heading and name not in claims:
+            raise ValueError(f"column: {name}: there is no column {shown(heading)} among {listed(headings)}")
+    for name, (first, *others) in claims.items():
+        if others:
+            both = f"{shown(headings[first])} and {shown(headings[others[0]])}"
+            raise ValueError(f"more than one column is {name}: {both}; choose with --column {name}={first + 1}")
+    columns = {name: at for name, [at] in claims.items()}
+    units = {name: unit[2] for name, at in columns.items() if (unit := _UNIT.fullmatch(spellings[at]))}
+    unused = (text_of(heading) for at, heading in enumerate(headings) if at not in columns.values())
+    return Layout(columns, units, tuple(filter(None, unused)))
+
+
+def listed(headings: Sequence[object]) -> str:
+    names = [text[:40] for heading in headings[:40] if (text := text_of(heading))]
+    return ", ".join(names) + (" and more" if len(headings) > 40 else "")
+
+
+def _claims(spellings: list[str], options: CellOptions) -> dict[str, list[int]]:
+    """For each of our names, the columns that have the best claim to it."""
+    claims: dict[str, list[int]] = {}
+    for name, heading in options.columns.items():
+        if heading.isdecimal():
+            claims[name] = [int(heading) - 1] if len(heading) < 6 and 0 < int(heading) <= len(spellings) else []
+        elif wanted := _spelling(heading):
+            claims[name] = [at for at, spelling in enumerate(spellings) if spelling == wanted]
+    taken, present = {at for columns in claims.values() for at in columns}, set(spellings)
+    ranked: dict[str, dict[int, list[int]]] = {}
+    for at, spelling in enumerate(spellings):
+        name, rank = _meaning(spelling, present)
+        if name and name not in options.columns and at not in taken:
+            ranked.setdefault(name, {}).setdefault(rank, []).append(at)
+    claims |= {name: ranks[min(ranks)] for name, ranks in ranked.items()}
+    return {name: columns for name, columns in claims.items() if columns}
+
+
+def _meaning(spelling: str, present: set[str]) -> tuple[str, int]:
+    if spelling in _RANKED:
+        return _RANKED[spelling]
+    if spelling in _ONLY_BESIDE and _ONLY_BESIDE[spelling][1] in present:
+        return _ONLY_BESIDE[spelling][0], 1
+    if (unit := _UNIT.fullmatch(spelling)) and unit[1] in _RANKED:
+        name, rank = _RANKED[unit[1]]
+        if name == "radius_m" or unit[2] not in ("km", "m", "meters", "metres"):  # X (m) is no longitude
+            return name, rank + (unit[2] == "hex")
+    return "", 0
+
+
+def _spelling(heading: object) -> str:
+    """Without case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text_of(heading)[:100].casefold()))

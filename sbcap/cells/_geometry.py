@@ -1,15 +1,16 @@
 """Which cells' coverage meets a circle or a polygon, on a spherical Earth.
 
-A cell covers a circle around its site, or a sector of one. A polygon's edges are straight in longitude and
-latitude (RFC 7946 3.1.1), except that an edge of over 180 degrees is taken the short way, across the antimeridian.
+A cell covers a circle around its site, a sector of one, or an outline within one. A polygon's edges are straight in
+longitude and latitude (RFC 7946 3.1.1), except that an edge of over 180 degrees is taken the short way, across
+the antimeridian.
 
 Most cells are decided by their site alone. Only those near an edge are drawn, a little too large rather
 than too small: by at most 0.5% of their radius.
 """
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 import shapely
@@ -26,6 +27,8 @@ _ARC_POINTS, _POLAR_ARC_POINTS = 33, 721
 _BATCH = 20_000
 MAX_CROSSINGS, _MAX_NEIGHBOURS = 10_000, 500_000
 _GRID, _SLACK = 64, 1e-9
+_STRAIGHT_DEGREES = 0.02
+"""An edge of this length bends by well under a metre when it is projected."""
 _REACH = 1.01 / _DEGREE_M
 """From a radius in metres to degrees, with room for the drawing."""
 
@@ -33,25 +36,54 @@ Ring = Sequence[Sequence[float]]
 """Pairs of longitude and latitude, closed or not."""
 
 
+def distances(lat: Floats, lon: Floats, to_lat: Floats | float, to_lon: Floats | float) -> Floats:
+    """In metres, between points in degrees."""
+    start, end, east = np.radians(lat), np.radians(to_lat), np.radians(to_lon - lon)
+    haversine = np.sin((end - start) / 2) ** 2 + np.cos(start) * np.cos(end) * np.sin(east / 2) ** 2
+    return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.clip(haversine, 0, 1))))
+
+
+def _bearings(lat: Floats | float, lon: Floats | float, to_lat: Floats | float, to_lon: Floats | float) -> Floats:
+    """In radians from north."""
+    start, end, east = np.radians(lat), np.radians(to_lat), np.radians(to_lon - lon)
+    northward = np.cos(start) * np.sin(end) - np.sin(start) * np.cos(end) * np.cos(east)
+    return np.asarray(np.arctan2(np.sin(east) * np.cos(end), northward))
+
+
 def cells_meeting_circle(table: CellTable, latitude: float, longitude: float, radius_m: float) -> Rows:
     reach = (radius_m + table.largest_radius) / _DEGREE_M
     rows = table.rows_between(latitude - reach, latitude + reach)
-    site, centre = np.radians(table.latitudes[rows]), math.radians(latitude)
-    east = np.radians(longitude - table.longitudes[rows])
-    haversine = np.sin((centre - site) / 2) ** 2 + np.cos(site) * math.cos(centre) * np.sin(east / 2) ** 2
-    distance = 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    distance = distances(table.latitudes[rows], table.longitudes[rows], latitude, longitude)
     inside = distance <= radius_m
     near = np.flatnonzero(~inside & (distance <= radius_m + table.radii[rows]))
-    site, east, distance, edge = site[near], east[near], distance[near], rows[near]
-    northward = np.cos(site) * math.sin(centre) - np.sin(site) * math.cos(centre) * np.cos(east)
-    bearing = np.degrees(np.arctan2(np.sin(east) * math.cos(centre), northward))
+    distance, edge = distance[near], rows[near]
+    bearing = np.degrees(_bearings(table.latitudes[edge], table.longitudes[edge], latitude, longitude))
     # Seen from the site: how far the centre lies off the beam, and so from the sector's nearest point.
     off = np.radians(
         np.maximum(abs((bearing - table.azimuths[edge] + 180) % 360 - 180) - table.beamwidths[edge] / 2, 0)
     )
     along = np.clip(distance * np.cos(off), 0, table.radii[edge])
     inside[near] = np.hypot(distance * np.cos(off) - along, distance * np.sin(off)) <= radius_m
-    return np.asarray(rows[inside])
+
+    def seen_from_centre(points: Floats) -> Floats:
+        way = _bearings(latitude, longitude, points[:, 1], points[:, 0])
+        far = distances(points[:, 1], points[:, 0], latitude, longitude)
+        return np.column_stack([far * np.sin(way), far * np.cos(way)])
+
+    def meets(outlines: NDArray[np.object_]) -> NDArray[np.bool_]:
+        flat = shapely.transform(shapely.segmentize(outlines, _STRAIGHT_DEGREES), seen_from_centre)
+        return np.asarray(shapely.distance(flat, shapely.Point(0, 0)) <= radius_m)
+
+    return _by_outline(table, rows[inside], meets)
+
+
+def _by_outline(table: CellTable, rows: Rows, meets: Callable[[NDArray[np.object_]], NDArray[np.bool_]]) -> Rows:
+    """Without the cells whose circle meets a shape, but whose outline does not."""
+    if table.outlines is None:
+        return rows
+    chosen = shapely.is_missing(outlines := table.outlines[rows])
+    chosen[~chosen] = meets(outlines[~chosen])
+    return np.asarray(rows[chosen])
 
 
 class Region:
@@ -85,7 +117,8 @@ class Region:
                 if west - widest <= 180 + turn and east + widest >= turn - 180:
                     longitudes = table.longitudes[rows] + turn
                     close = rows[(longitudes >= west - widest) & (longitudes <= east + widest)]
-                    found += _meeting(table, close, piece, turn)
+                    met = np.concatenate(_meeting(table, close, piece, turn))
+                    found.append(_by_outline(table, met, partial(shapely.intersects, piece)))
         return np.concatenate(found)
 
 

@@ -39,6 +39,8 @@ class CellTable:
     pools: Sequence[str | None] = (None,)
     emergency_areas: Mapping[int, Rows] = field(default_factory=dict)
     geocodes: Mapping[str, Rows] = field(default_factory=dict)
+    outlines: NDArray[np.object_] | None = None
+    """If any cell's coverage is a polygon: for each row a shapely geometry, which its circle encloses, or None."""
 
     def __len__(self) -> int:
         return len(self.keys)

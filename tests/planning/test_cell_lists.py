@@ -76,9 +76,9 @@ def test_a_legacy_code_page_is_not_guessed():
     ("data", "cause"),
     [
         (b"", "no header"),
-        (b"plmn,cell\n", r"column\(s\) tac"),
-        (b"plmn,tac,cell,eci\n", "more than one"),
-        (b"PK\3\4", "not text"),
+        (b"plmn,cell\n001-01,1\n", r"column\(s\) tac"),
+        (b"plmn,tac,cell,Cell ID\n", "more than one"),
+        (b"\x7fELF\2\1\1\0\0\0", "not text"),
     ],
 )
 def test_what_is_no_cell_list(data, cause):
@@ -91,7 +91,7 @@ def test_the_report():
         CLEAN.replace("pool\n", "pool,name\n").replace(",\n", ",,\n").replace("nørd", "nørd,x")
     ).to_json()
     assert (report["cells"], report["skipped"], report["by_radio"]) == (5, 0, {"LTE": 2, "NR": 1, "GSM": 2})
-    assert [problem["line"] for problem in report["problems"]] == [4, 1]
+    assert [problem["line"] for problem in report["problems"]] == [1, 4, 5]
 
 
 def test_the_generated_list_is_the_generated_network():

@@ -1,0 +1,197 @@
+"""Cell lists as GeoJSON: a feature for each cell, with the columns as its properties.
+
+The features are decoded one at a time, so that a million of them need no more memory than their table.
+"""
+
+import json
+import re
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Any, TextIO
+
+import numpy as np
+
+from .._text import TOO_DEEP, check_json_depth, json_decoder, json_fault, plain_cause
+from ._batch import BATCH_ROWS, MAX_ROWS, Batch
+from ._columns import layout_of, likeness, listed
+from ._grid import no_header
+from ._options import CellOptions
+from ._report import Findings
+from ._values import shown
+
+MAX_FEATURE = 1 << 22
+"""In characters. It also bounds white space and each member beside the features."""
+_MAX_MEMBERS = 1000
+_SPACE = re.compile(r"[ \t\r\n\x1e\x1a\ufeff]*")  # with the record separator of RFC 8142
+_WGS84 = re.compile(r"(CRS:?84|\b4326)$")
+
+
+class _Scanner:
+    """Steps through JSON, with at least one feature's worth of text ahead."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file, self._decode = file, json_decoder().raw_decode
+        self._text, self._at, self._ended = "", 0, False
+        self._line, self._counted = 1, 0
+
+    @property
+    def line(self) -> int:
+        self._line += self._text.count("\n", self._counted, self._at)
+        self._counted = self._at
+        return self._line
+
+    def peek(self) -> str:
+        """The next character that is not white space; empty at the end."""
+        self._fill()
+        start, self._at = self._at, _SPACE.match(self._text, self._at).end()  # type: ignore[union-attr]
+        if self._at - start > MAX_FEATURE // 2:
+            raise ValueError(f"line {self.line}: it has over {MAX_FEATURE // 2:,} characters of white space")
+        return self._text[self._at : self._at + 1]
+
+    def take(self, marks: str) -> str:
+        if not (mark := self.peek()) or mark not in marks:
+            raise self._fault(f"Expecting {' or '.join(map(repr, marks))}", self._at)
+        self._at += 1
+        return mark
+
+    def value(self) -> Any:
+        """After `peek`."""
+        self._fill()
+        try:
+            value, end = self._decode(self._text, self._at)
+            if end - self._at > 200:
+                check_json_depth(self._text[self._at : end])
+        except json.JSONDecodeError as error:
+            cut_off = not self._ended and (error.pos > len(self._text) - 20 or error.msg.startswith("Unterminated"))
+            if not cut_off:
+                raise self._fault(error.msg, error.pos) from None
+            end = len(self._text) + 1
+        except (RecursionError, ValueError) as error:
+            raise ValueError(
+                f"line {self.line}: {TOO_DEEP if isinstance(error, RecursionError) else plain_cause(error)}"
+            ) from None
+        if end - self._at > MAX_FEATURE:
+            raise ValueError(f"line {self.line}: a feature or member has over {MAX_FEATURE:,} characters")
+        self._at = end
+        return value
+
+    def items(self, opening: str, closing: str) -> Iterator[None]:
+        """Stops before each item of an array or object."""
+        self.take(opening)
+        if self.peek() == closing:
+            self.take(closing)
+            return
+        yield
+        while self.take("," + closing) == ",":
+            self.peek()
+            yield
+
+    def _fill(self) -> None:
+        if len(self._text) - self._at < MAX_FEATURE and not self._ended:
+            self._line, more = self.line, self._file.read(2 * MAX_FEATURE)
+            self._text, self._at, self._counted = self._text[self._at :] + more, 0, 0
+            self._ended = len(more) < 2 * MAX_FEATURE
+
+    def _fault(self, message: str, at: int) -> ValueError:
+        self._at = at
+        return ValueError(f"line {self.line}: not JSON: {message}{json_fault(self._text, at)}")
+
+
+def read_features(text: TextIO, options: CellOptions, findings: Findings) -> Iterator[Batch]:
+    lines = array("q", [0])
+    findings.locate = lambda number: (lines[number], f"feature {number}")
+    features = _features(_Scanner(text))
+    while some := list(islice(features, BATCH_ROWS)):
+        first = len(lines)
+        lines.extend(line for line, _ in some)
+        if len(lines) - 1 > MAX_ROWS:
+            raise ValueError(f"it has more than {MAX_ROWS:,} features")
+        yield _batch([feature for _, feature in some], first, options, findings)
+
+
+def _features(scanner: _Scanner) -> Iterator[tuple[int, object]]:
+    """Those of a FeatureCollection or an array, or features that follow one another; each with its line."""
+    if scanner.peek() == "[":
+        yield from _elements(scanner)
+    else:
+        line, members = scanner.line, dict[str, object]()
+        for _ in scanner.items("{", "}"):
+            if not isinstance(name := scanner.value(), str) or name in members or len(members) == _MAX_MEMBERS:
+                raise ValueError(f"line {scanner.line}: the member {shown(name)} is given twice, or is one too many")
+            scanner.take(":")
+            if scanner.peek() == "[" and name in ("features", "cells"):
+                members[name] = None
+                yield from _elements(scanner)
+            else:
+                members[name] = scanner.value()
+                _check_member(name, members[name])
+        if not members.keys() & {"features", "cells"}:
+            yield line, members
+            while scanner.peek() == "{":
+                yield scanner.line, scanner.value()
+    if scanner.peek():
+        raise ValueError(f"line {scanner.line}: there is more after the end of the JSON")
+
+
+def _elements(scanner: _Scanner) -> Iterator[tuple[int, object]]:
+    for _ in scanner.items("[", "]"):
+        yield scanner.line, scanner.value()
+
+
+def _check_member(name: str, value: Any) -> None:
+    if (name, value) == ("type", "Topology"):
+        raise ValueError("it is TopoJSON, which holds boundaries and is no cell list")
+    if name == "crs" and isinstance(value, dict) and isinstance(properties := value.get("properties"), dict):
+        system = properties.get("name") or properties.get("code")
+        if not _WGS84.search(str(system)):
+            raise ValueError(f"its coordinates are in {shown(system)}; export it in WGS 84 (EPSG:4326)")
+
+
+def _batch(features: list[Any], first: int, options: CellOptions, findings: Findings) -> Batch:
+    properties, geometries = zip(*map(_parts, features), strict=True)
+    names = list(dict.fromkeys(chain.from_iterable(properties)))
+    if not likeness(names, options):
+        raise no_header([names]) if names else ValueError("it has no features with properties, so it is no cell list")
+    layout = layout_of(names, options)
+    if layout.unused:
+        findings.note(0, f"these properties are not used: {listed(layout.unused)}")
+    values: dict[str, Sequence[Any]] = {
+        name: [some.get(key) for some in properties] for name, at in layout.columns.items() for key in [names[at]]
+    }
+    # A geometry overrules the properties, unless the user has named those.
+    points, outlines, faults = zip(*map(_shape, geometries), strict=True)
+    lon, lat = zip(*points, strict=True)
+    for name, drawn in ("lat", lat), ("lon", lon), ("coverage", outlines):
+        if name not in values:
+            values[name] = drawn
+        elif name not in options.columns:
+            values[name] = [old if new is None else new for old, new in zip(values[name], drawn, strict=True)]
+    layout = replace(layout, columns=dict.fromkeys(values, 0))
+    batch = Batch(layout, first + np.arange(len(features)), values, findings)
+    batch.refuse(np.array([not isinstance(feature, dict) for feature in features]), "it is not a JSON object")
+    batch.refuse(np.array(faults), "its geometry is not a Point, Polygon or MultiPolygon")
+    return batch
+
+
+def _parts(feature: object) -> tuple[dict[str, object], object]:
+    """Its properties and geometry. An object that is no feature is all properties."""
+    if not isinstance(feature, dict):
+        return {}, None
+    if "properties" not in feature:
+        return feature, feature.pop("geometry", None)
+    return properties if isinstance(properties := feature["properties"], dict) else {}, feature.get("geometry")
+
+
+def _shape(geometry: Any) -> tuple[Sequence[object], object, bool]:
+    """Its longitude and latitude, its outline, and whether it is faulty."""
+    if isinstance(geometry, dict):
+        kind, point = geometry.get("type"), geometry.get("coordinates")
+        if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
+            kind, [point] = "Point", point
+        if kind == "Point" and isinstance(point, list) and len(point) >= 2:
+            return point[:2], None, False
+        if kind in ("Polygon", "MultiPolygon"):
+            return (None, None), geometry, False
+    return (None, None), None, geometry is not None
