@@ -89,7 +89,8 @@ def show_report(report: dict[str, Any]) -> None:
 
 def _report_lines(report: dict[str, Any]) -> Iterator[str]:
     radios = ", ".join(f"{number:,} {radio}" for radio, number in report["by_radio"].items())
-    yield f"{count(report['cells'], 'cell')}{f' ({radios})' if radios else ''}; {count(report['skipped'], 'row')} skipped"
+    cells, skipped = count(report["cells"], "cell"), count(report["skipped"], "row")
+    yield f"{cells}{f' ({radios})' if radios else ''}; {skipped} skipped"
     for problem in report["problems"]:
         where = f"line {problem['line']}: " if problem["line"] else ""
         yield f"  {'error' if problem['fatal'] else 'note '}  {where}{problem['text']}"

@@ -79,7 +79,7 @@ class Assembly:
             keys, tacs = identify(batch, radio, self._options, needs_tac=True)
             decimals, outlines = locate(batch, keys, self._options)
             pools = batch.each("pool", self._pool, 0)
-            updated = batch.decimals("updated", _seconds) if "updated" in batch.layout else np.zeros(len(batch))
+            updated = batch.decimals("updated", _seconds)
             self._add_labels(batch)
             times = np.clip(np.nan_to_num(updated), 0, 2**53).astype(np.int64)
             self._integers.append(np.column_stack([keys, tacs, pools, batch.places, times])[batch.good])
@@ -93,7 +93,8 @@ class Assembly:
             self._joined.append(np.column_stack([keys, batch.places])[batch.good])
 
     def table(self, findings: Findings, of_geocodes: Findings) -> CellTable:
-        integers, decimals, outlines = map(np.concatenate, (self._integers, self._decimals, self._outlines))
+        integers, decimals = np.concatenate(self._integers), np.concatenate(self._decimals)
+        outlines = np.concatenate(self._outlines)
         del self._integers, self._decimals, self._outlines
         kept, cell_of = self._without_repeats(integers, decimals, outlines, findings)
         keys = integers[kept, 0]
@@ -118,8 +119,8 @@ class Assembly:
 
     def _add_labels(self, batch: Batch) -> None:
         """The last check of a batch, since it numbers the good rows."""
-        areas, areas_at = batch.distinct(["emergency_areas"], _emergency_areas, [])
-        codes, codes_at = batch.distinct(["geocodes", "geocode_type"], _geocodes, ([], ""))
+        areas, areas_at = batch.distinct(["emergency_areas"], _emergency_areas, list[int]())
+        codes, codes_at = batch.distinct(["geocodes", "geocode_type"], _geocodes, (list[str](), ""))
         for remark in {remark for _, remark in codes if remark}:
             batch.note(np.array([other == remark for _, other in codes])[codes_at], remark)
         self._emergency_areas.add(areas, areas_at[batch.good], self._rows)

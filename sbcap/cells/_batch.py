@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any, TypeVar
 
 import numpy as np
@@ -64,12 +64,7 @@ class Batch:
 
         A column that the file lacks is empty. A row for which `read` raises is refused, and gets `otherwise`.
         """
-        seen: dict[tuple[object, ...], int] = {}
-        if any(name in self.values for name in names):
-            combinations = zip(*map(self._hashable, names), strict=True)
-            index = np.array([seen.setdefault(values, len(seen)) for values in combinations], np.intp)
-        else:
-            seen, index = {("",) * len(names): 0}, np.zeros(len(self), np.intp)
+        seen, index = self._combinations(names)
         results, faults = [], {}
         for at, values in enumerate(seen):
             try:
@@ -99,16 +94,24 @@ class Batch:
         numbers = _plain_decimals(self.values.get(name, ()), plain_marks)
         return self.each(name, read, math.nan) if numbers is None else numbers
 
-    def _hashable(self, name: str) -> Sequence[object]:
-        values = self.values.get(name) or [""] * len(self)
-        return values if set(map(type, values)) <= _HASHABLE else list(map(text_of, values))
+    def _combinations(self, names: Sequence[str]) -> tuple[list[tuple[object, ...]], Rows]:
+        columns = [_hashable(self.values.get(name, ("",))) for name in names]
+        if all(column.count(column[0]) == len(column) for column in columns):  # as most are
+            return [tuple(column[0] for column in columns)], np.zeros(len(self), np.intp)
+        rows = list(zip(*(column if len(column) > 1 else repeat(column[0]) for column in columns), strict=False))
+        numbers = {values: number for number, values in enumerate(dict.fromkeys(rows))}
+        return list(numbers), np.fromiter(map(numbers.__getitem__, rows), np.intp, len(rows))
+
+
+def _hashable(values: Sequence[object]) -> Sequence[object]:
+    return values if set(map(type, values)) <= _HASHABLE else list(map(text_of, values))
 
 
 def _plain_wholes(values: Sequence[Any]) -> Keys | None:
     kinds = set(map(type, values))
     with suppress(ValueError, OverflowError):
         if kinds == {str} and (joined := "".join(values)).isascii() and joined.isdigit():
-            return np.array([int(text) if text else ABSENT for text in values], np.int64)
+            return np.fromiter(map(int, _filled(values, ABSENT)), np.int64, len(values))
         if kinds and kinds <= {int, float}:
             numbers = np.array(values, float)
             if ((numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))).all():
@@ -122,6 +125,10 @@ def _plain_decimals(values: Sequence[Any], marks: bool) -> Floats | None:
         if kinds and kinds <= {int, float, type(None)}:
             return np.array(values, float)
         if kinds == {str} and _PLAIN_DECIMALS.fullmatch(joined := "".join(values)) and (marks or joined.isdigit()):
-            texts = [text.replace(",", ".") for text in values] if "," in joined else values
-            return np.array([float(text) if text else math.nan for text in texts])
+            texts = " ".join(values).replace(",", ".").split(" ") if "," in joined else values
+            return np.fromiter(map(float, _filled(texts, math.nan)), float, len(values))
     return None
+
+
+def _filled(texts: Sequence[str], empty: float) -> Sequence[str | float]:
+    return texts if all(texts) else [text or empty for text in texts]

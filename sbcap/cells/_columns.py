@@ -68,6 +68,8 @@ class Layout:
     units: dict[str, str]
     """What a heading ends in, such as `hex` or `km`."""
     unused: tuple[str, ...]
+    surveyed: bool
+    """Whether it is OpenCelliD's, whose values are estimates from what handsets heard."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -113,7 +115,7 @@ def layout_of(headings: Sequence[object], options: CellOptions) -> Layout:
     columns = {name: at for name, [at] in claims.items()}
     units = {name: unit[2] for name, at in columns.items() if (unit := _UNIT.fullmatch(spellings[at]))}
     unused = (text_of(heading) for at, heading in enumerate(headings) if at not in columns.values())
-    return Layout(columns, units, tuple(filter(None, unused)))
+    return Layout(columns, units, tuple(filter(None, unused)), {"net", "area"} <= set(spellings))
 
 
 def listed(headings: Sequence[object]) -> str:

@@ -20,11 +20,8 @@ def read_csv(text: TextIO, options: CellOptions, findings: Findings) -> Iterator
     lines = _lines(text)
     head = list(islice(lines, MAX_TITLE_ROWS))
     separator, header = _dialect(head, options)
-    below = chain(head[header.at :], lines)
-    above = header.at
-    if header.written:
-        above += _row_at(head, header.at, separator)[1]
-        below = chain(head[above:], lines)
+    above = header.at + (_row_at(head, header.at, separator)[1] if header.written else 0)
+    below: Iterator[str] = chain(head[above:], lines)
     if separator == " ":
         below = (line.strip() for line in below)
     yield from batches(header, header.at + 1, _rows(below, above, separator, findings), options, findings)

@@ -7,13 +7,14 @@ import json
 import re
 from array import array
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any, TextIO
 
 import numpy as np
 
-from .._text import TOO_DEEP, check_json_depth, json_decoder, json_fault, plain_cause
+from .._text import MAX_DEPTH, TOO_DEEP, check_json_depth, json_decoder, json_fault, plain_cause
 from ._batch import BATCH_ROWS, MAX_ROWS, Batch
 from ._columns import layout_of, likeness, listed
 from ._grid import no_header
@@ -25,6 +26,7 @@ MAX_FEATURE = 1 << 22
 """In characters. It also bounds white space and each member beside the features."""
 _MAX_MEMBERS = 1000
 _SPACE = re.compile(r"[ \t\r\n\x1e\x1a\ufeff]*")  # with the record separator of RFC 8142
+_COMMA = re.compile(r"[ \t\n]{0,200},[ \t\n]{0,200}(?=\{)")
 _WGS84 = re.compile(r"(CRS:?84|\b4326)$")
 
 
@@ -61,8 +63,7 @@ class _Scanner:
         self._fill()
         try:
             value, end = self._decode(self._text, self._at)
-            if end - self._at > 200:
-                check_json_depth(self._text[self._at : end])
+            check_json_depth(self._text[self._at : end])
         except json.JSONDecodeError as error:
             cut_off = not self._ended and (error.pos > len(self._text) - 20 or error.msg.startswith("Unterminated"))
             if not cut_off:
@@ -77,16 +78,47 @@ class _Scanner:
         self._at = end
         return value
 
-    def items(self, opening: str, closing: str) -> Iterator[None]:
-        """Stops before each item of an array or object."""
-        self.take(opening)
-        if self.peek() == closing:
-            self.take(closing)
+    def elements(self) -> Iterator[tuple[int, Any]]:
+        """Those of an array, each with its line."""
+        self.take("[")
+        if self.peek() == "]":
+            self.take("]")
             return
-        yield
-        while self.take("," + closing) == ",":
+        while True:
+            yield from self._plain_elements()
+            yield self.line, self.value()
+            if self.take(",]") == "]":
+                return
             self.peek()
-            yield
+
+    def _plain_elements(self) -> list[tuple[int, Any]]:
+        """A fast path over short, valid elements that an object follows. It leaves all else to `value`."""
+        text, at, line, found = self._text, self._at, self.line, []
+        decode, comma_at, count = self._decode, _COMMA.match, text.count
+        with suppress(ValueError, RecursionError):
+            for _ in range(BATCH_ROWS):
+                value, end = decode(text, at)
+                if not (comma := comma_at(text, end)) or end - at > MAX_FEATURE:
+                    break
+                if end - at > 2 * MAX_DEPTH and count("[", at, end) + count("{", at, end) > MAX_DEPTH:
+                    break
+                found.append((line, value))
+                line += count("\n", at, at := comma.end())
+        self._at = self._counted = at
+        self._line = line
+        return found
+
+    def names(self) -> Iterator[str]:
+        """Those of an object's members. The caller takes each value."""
+        self.take("{")
+        mark = self.take("}") if self.peek() == "}" else ","
+        while mark == ",":
+            if self.peek() != '"':
+                raise self._fault("Expecting a name in double quotes", self._at)
+            name = self.value()
+            self.take(":")
+            yield name
+            mark = self.take(",}")
 
     def _fill(self) -> None:
         if len(self._text) - self._at < MAX_FEATURE and not self._ended:
@@ -104,26 +136,27 @@ def read_features(text: TextIO, options: CellOptions, findings: Findings) -> Ite
     findings.locate = lambda number: (lines[number], f"feature {number}")
     features = _features(_Scanner(text))
     while some := list(islice(features, BATCH_ROWS)):
-        first = len(lines)
-        lines.extend(line for line, _ in some)
+        first, (their_lines, objects) = len(lines), zip(*some, strict=True)
+        lines.extend(their_lines)
         if len(lines) - 1 > MAX_ROWS:
             raise ValueError(f"it has more than {MAX_ROWS:,} features")
-        yield _batch([feature for _, feature in some], first, options, findings)
+        yield _batch(objects, first, options, findings)
 
 
 def _features(scanner: _Scanner) -> Iterator[tuple[int, object]]:
     """Those of a FeatureCollection or an array, or features that follow one another; each with its line."""
     if scanner.peek() == "[":
-        yield from _elements(scanner)
+        yield from scanner.elements()
     else:
         line, members = scanner.line, dict[str, object]()
-        for _ in scanner.items("{", "}"):
-            if not isinstance(name := scanner.value(), str) or name in members or len(members) == _MAX_MEMBERS:
-                raise ValueError(f"line {scanner.line}: the member {shown(name)} is given twice, or is one too many")
-            scanner.take(":")
+        for name in scanner.names():
+            if name in members:
+                raise ValueError(f"line {scanner.line}: the member {shown(name)} is given twice")
+            if len(members) == _MAX_MEMBERS:
+                raise ValueError(f"line {scanner.line}: it has over {_MAX_MEMBERS:,} members beside its features")
             if scanner.peek() == "[" and name in ("features", "cells"):
                 members[name] = None
-                yield from _elements(scanner)
+                yield from scanner.elements()
             else:
                 members[name] = scanner.value()
                 _check_member(name, members[name])
@@ -135,11 +168,6 @@ def _features(scanner: _Scanner) -> Iterator[tuple[int, object]]:
         raise ValueError(f"line {scanner.line}: there is more after the end of the JSON")
 
 
-def _elements(scanner: _Scanner) -> Iterator[tuple[int, object]]:
-    for _ in scanner.items("[", "]"):
-        yield scanner.line, scanner.value()
-
-
 def _check_member(name: str, value: Any) -> None:
     if (name, value) == ("type", "Topology"):
         raise ValueError("it is TopoJSON, which holds boundaries and is no cell list")
@@ -149,7 +177,7 @@ def _check_member(name: str, value: Any) -> None:
             raise ValueError(f"its coordinates are in {shown(system)}; export it in WGS 84 (EPSG:4326)")
 
 
-def _batch(features: list[Any], first: int, options: CellOptions, findings: Findings) -> Batch:
+def _batch(features: Sequence[Any], first: int, options: CellOptions, findings: Findings) -> Batch:
     properties, geometries = zip(*map(_parts, features), strict=True)
     names = list(dict.fromkeys(chain.from_iterable(properties)))
     if not likeness(names, options):
@@ -158,7 +186,7 @@ def _batch(features: list[Any], first: int, options: CellOptions, findings: Find
     if layout.unused:
         findings.note(0, f"these properties are not used: {listed(layout.unused)}")
     values: dict[str, Sequence[Any]] = {
-        name: [some.get(key) for some in properties] for name, at in layout.columns.items() for key in [names[at]]
+        name: list(map(dict.get, properties, repeat(names[at]))) for name, at in layout.columns.items()
     }
     # A geometry overrules the properties, unless the user has named those.
     points, outlines, faults = zip(*map(_shape, geometries), strict=True)

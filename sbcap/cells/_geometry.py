@@ -14,7 +14,7 @@ from functools import cache, partial
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
@@ -77,7 +77,7 @@ def cells_meeting_circle(table: CellTable, latitude: float, longitude: float, ra
     return _by_outline(table, rows[inside], meets)
 
 
-def _by_outline(table: CellTable, rows: Rows, meets: Callable[[NDArray[np.object_]], NDArray[np.bool_]]) -> Rows:
+def _by_outline(table: CellTable, rows: Rows, meets: Callable[[NDArray[np.object_]], ArrayLike]) -> Rows:
     """Without the cells whose circle meets a shape, but whose outline does not."""
     if table.outlines is None:
         return rows

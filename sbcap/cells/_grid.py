@@ -64,8 +64,8 @@ def batches(
 ) -> Iterator[Batch]:
     """`rows` are those below the header, which is on `line`, each with its own line."""
     layout, full = layout_of(header.headings, options), len(header.headings)
-    if header.written and layout.unused:
-        findings.note(line, f"these columns are not used: {listed(layout.unused)}")
+    if unused := [name for name in layout.unused if not (layout.surveyed and name in OPENCELLID.split(","))]:
+        findings.note(line, f"these columns are not used: {listed(unused)}")
     plain = _plain(header.headings)
     least = max(len(plain), max(layout.columns.values()) + 1)
     # How an empty row, a comment or the header again may begin. No other row of the right width needs a look.

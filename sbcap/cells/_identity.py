@@ -181,7 +181,8 @@ def _join_pairs(batch: Batch, column: str) -> None:
         return int(match[1]) << 8 | int(match[2]) if match and int(match[2]) <= 0xFF else value
 
     values = batch.values[column]
-    if batch.layout.units.get(column) != "hex" and not all(not isinstance(v, str) or v.isdigit() for v in values):
+    texts = [value for value in values if isinstance(value, str)]
+    if batch.layout.units.get(column) != "hex" and texts and not "".join(texts).isdigit():
         batch.values[column] = list(map(joined, values))
 
 

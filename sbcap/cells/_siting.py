@@ -89,6 +89,9 @@ def _radii(batch: Batch, options: CellOptions) -> Floats:
     else:
         radius = batch.decimals("radius_m", metres, plain_marks=False)
         batch.note((radius > 0) & (radius < 10), "a radius is under 10 m; if it is in km, end its heading with (km)")
+    if batch.layout.surveyed:  # one stray observation stretches such a range
+        batch.note(radius > MAX_RADIUS_M, f"a range of over {MAX_RADIUS_M // 1000} km is cut to that")
+        radius = np.minimum(radius, MAX_RADIUS_M)
     _check_range(batch, "radius_m", radius, 0, MAX_RADIUS_M)
     return radius if options.radius_m is None else np.where(np.isnan(radius), options.radius_m, radius)
 
@@ -117,7 +120,9 @@ def _check_range(batch: Batch, name: str, values: Floats, least: int, most: int)
 
 def _outlines(batch: Batch) -> NDArray[np.object_]:
     outlines, faults = np.full(len(batch), None, object), np.full(len(batch), "", object)
-    for row, value in enumerate(batch.values.get("coverage", ())):
+    if not any(values := batch.values.get("coverage", ())):
+        return outlines
+    for row, value in enumerate(values):
         try:
             outlines[row] = read_outline(value) if value else None
         except ValueError as error:
