@@ -26,12 +26,15 @@ class Strict(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _name_the_nearest_key(cls, value: Any) -> Any:
-        for key in value if isinstance(value, dict) else ():
+    def _as_typed(cls, value: Any) -> Any:
+        """Names the nearest key to an unknown one, and takes 12.0 for 12, as JSON Schema does."""
+        for key, member in value.items() if isinstance(value, dict) else ():
             if key not in cls.model_fields:
                 near = get_close_matches(str(key)[:64].lower(), cls.model_fields, 1)
                 hint = f"did you mean {near[0]!r}?" if near else f"expected {', '.join(cls.model_fields)}"
                 raise ValueError(f"unknown key {str(key)[:64]!r}; {hint}")
+            if isinstance(member, float) and member.is_integer() and abs(member) < 2**53:
+                value = value | {key: int(member)}
         return value
 
 
@@ -50,9 +53,25 @@ def validate(model: type[M], value: object) -> M:
     try:
         return model.model_validate(value)
     except ValidationError as failure:
-        errors = failure.errors(include_url=False, include_input=False)
+        errors = failure.errors(include_url=False)
     more = [f"and {len(errors) - _SHOWN:,} more"] if len(errors) > _SHOWN else []
-    raise ValueError("; ".join([*(_describe(error["loc"], error["msg"]) for error in errors[:_SHOWN]), *more]))
+    raise ValueError(
+        "; ".join(
+            [
+                *(
+                    _describe(error["loc"], error["msg"] + _quoting(error["type"], error["input"]))
+                    for error in errors[:_SHOWN]
+                ),
+                *more,
+            ]
+        )
+    )
+
+
+def _quoting(kind: str, given: object) -> str:
+    if kind in ("int_type", "float_type", "bool_type") and isinstance(given, str):
+        return ", without quotes"
+    return ", in quotes" if kind == "string_type" and isinstance(given, int | float) else ""
 
 
 def _describe(path: tuple[int | str, ...], message: str) -> str:

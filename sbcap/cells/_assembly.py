@@ -89,6 +89,8 @@ class Assembly:
     def add_geocodes(self, rows: Batch) -> None:
         for radio, batch in by_radio(rows, self._options):
             keys, _ = identify(batch, radio, self._options, needs_tac=False)
+            given, index = batch.distinct(["geocodes", "emergency_areas"], lambda *both: any(map(words, both)), True)
+            batch.note(~np.array(given)[index], "a row has no code")
             self._add_labels(batch)
             self._joined.append(np.column_stack([keys, batch.places])[batch.good])
 

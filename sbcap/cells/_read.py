@@ -26,7 +26,8 @@ from ._stream import Stream
 from ._xlsx import read_xlsx
 
 _BUFFER = 1 << 16
-_JSON = re.compile(r"[\s\ufeff\x1e]*(\{\s*[\"'\u201c}/]|\[\s*[\[{\]]|[{\[]\s*$)")
+_JSON = re.compile(r"""[\s\ufeff\x1e]*+(?:(?:/[/*]|#|```).*+\s*+)*+(?:\{\s*["'\u201c}/]|\[\s*[\[{\]]|[{\[]\s*$)""")
+"""Also after comments, so that the message is about those."""
 _MARKUP = re.compile(r"[\s\ufeff]*<[?!a-zA-Z]")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 

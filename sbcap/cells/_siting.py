@@ -87,13 +87,19 @@ def _radii(batch: Batch, options: CellOptions) -> Floats:
     if batch.layout.units.get("radius_m") == "km":
         radius = np.clip(batch.decimals("radius_m", partial(decimal, "radius")), -1e9, 1e9) * 1000
     else:
-        radius = batch.decimals("radius_m", metres, plain_marks=False)
+        radius = batch.decimals("radius_m", partial(metres, _decimal_marks(batch)), plain_marks=False)
         batch.note((radius > 0) & (radius < 10), "a radius is under 10 m; if it is in km, end its heading with (km)")
     if batch.layout.surveyed:  # one stray observation stretches such a range
         batch.note(radius > MAX_RADIUS_M, f"a range of over {MAX_RADIUS_M // 1000} km is cut to that")
         radius = np.minimum(radius, MAX_RADIUS_M)
     _check_range(batch, "radius_m", radius, 0, MAX_RADIUS_M)
     return radius if options.radius_m is None else np.where(np.isnan(radius), options.radius_m, radius)
+
+
+def _decimal_marks(batch: Batch) -> str:
+    """Those of the latitudes, where they are text; otherwise both."""
+    latitudes = "".join([value for value in batch.values.get("lat", ()) if isinstance(value, str)])
+    return "".join(mark for mark in ".," if mark in latitudes) or ".,"
 
 
 def _sectors(batch: Batch, drawn: Mask) -> tuple[Floats, Floats]:

@@ -28,6 +28,7 @@ _NO = frozenset(
     {"FALSE", "F", "NO", "N", "0", "OFF", "INACTIVE", "DEACTIVATED", "DISABLED", "OFFAIR", "PLANNED", "LOCKED"}
 )
 _WHOLE = re.compile(r"\+?([0-9]{1,18})(?:[.,](?:0{1,2}|0{4,}))?")
+_SCIENTIFIC = re.compile(r"([1-9])[.,]([0-9]+)[eE]\+?(0?[0-9]|1[0-7])")
 _HEX = re.compile(r"(0[xX])?[0-9a-fA-F]{1,15}")
 _GROUPED = re.compile(r"([1-9][0-9]{0,2}([.,' \u2019])[0-9]{3}(?:\2[0-9]{3}){0,4})(?:(?!\2)[.,]([0-9]+))?")
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -102,7 +103,9 @@ def whole(name: str, value: object, hexadecimal: bool = False) -> int:
     elif (match := _GROUPED.fullmatch(text)) and not (match[3] or "").strip("0"):
         return int(match[1].replace(match[2], ""))
     hint = ""
-    if _DECIMAL.fullmatch(text) and "E+" in text.upper():
+    if match := _SCIENTIFIC.fullmatch(text):
+        if len(match[2]) >= (power := int(match[3])) and not match[2][power:].strip("0"):  # no digit is lost
+            return int(match[1] + match[2][:power])
         hint = "; a spreadsheet has rounded it, so export the column as text"
     elif _HEX.fullmatch(text) and not text.isdigit():
         hint = "; if the column is hex, end its heading with (hex)"
@@ -118,9 +121,10 @@ def decimal(name: str, value: object) -> float:
     return float(text.replace(",", "."))
 
 
-def metres(value: object) -> float:
+def metres(decimal_marks: str, value: object) -> float:
+    """`decimal_marks` are those that the file may be using."""
     text = text_of(value).removesuffix("m").rstrip()
-    if isinstance(value, str) and _EITHER_MARK.fullmatch(text):
+    if isinstance(value, str) and _EITHER_MARK.fullmatch(text) and text[-4] in decimal_marks:
         raise ValueError(f"radius_m: in {text!r} the mark could be for thousands or for decimals; write whole metres")
     if isinstance(value, str) and (match := _GROUPED.fullmatch(text)):
         return float(f"{match[1].replace(match[2], '')}.{match[3] or 0}")

@@ -29,7 +29,7 @@ _CHUNK = 1 << 18
 def read_xlsx(file: IO[bytes], options: CellOptions, findings: Findings) -> Iterator[Batch]:
     if len(data := file.read(MAX_WORKBOOK_OCTETS + 1)) > MAX_WORKBOOK_OCTETS:
         raise ValueError(f"a workbook may have at most {MAX_WORKBOOK_OCTETS:,} octets")
-    memory = _BASE_MEMORY + _MEMORY_PER_OCTET * _checked_size(data)
+    memory = _BASE_MEMORY + _MEMORY_PER_OCTET * _checked_size(data, findings)
     # -P keeps the script's directory off the path, where our _csv would hide Python's.
     command = [sys.executable, "-P", str(Path(__file__).with_name("_xlsx_worker.py")), str(memory)]
     command += [options.sheet[:100]] if options.sheet else []
@@ -90,7 +90,7 @@ def _of_one_sheet(
         raise no_header(others)
 
 
-def _checked_size(data: bytes) -> int:
+def _checked_size(data: bytes, findings: Findings) -> int:
     """The octets that it unpacks to. Raises `ValueError` unless it is a workbook within the limits."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -104,23 +104,25 @@ def _checked_size(data: bytes) -> int:
                     raise zipfile.BadZipFile("a part is not deflated")
                 if part.filename.lower().endswith((".xml", ".rels")):
                     with archive.open(part) as xml:
-                        _check_xml(xml)
+                        _check_xml(xml, findings)
             return size
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OverflowError, UnicodeError) as error:
         raise ValueError(f"the workbook is damaged or cut short: {str(error)[:200]}") from None
 
 
-def _check_xml(xml: IO[bytes]) -> None:
+def _check_xml(xml: IO[bytes], findings: Findings) -> None:
     """Counts tags without parsing them, which would take as long as reading the sheet."""
     depth, last = 0, b""
     while chunk := xml.read(_CHUNK):
         if not last and b"<!DOCTYPE" in chunk:
             raise ValueError("the workbook has a DOCTYPE, which no spreadsheet writes")
-        octets = np.frombuffer(last + chunk, np.uint8)
+        if b' t="e"' in last + chunk:  # calamine does not tell these from empty values
+            findings.note(0, "the workbook has errors such as #REF! or #N/A, which are read as empty")
+        octets = np.frombuffer(last[-1:] + chunk, np.uint8)
         this, following = octets[:-1], octets[1:]
         marks = np.flatnonzero((this == ord("<")) | (this == ord("/")) & (following == ord(">")))
         after = following[marks]
         steps = np.where((after == ord("/")) | (after == ord(">")), -1, (after != ord("?")) & (after != ord("!")))
         if depth + np.cumsum(steps).max(initial=0) > _MAX_DEPTH:
             raise ValueError(f"the workbook is nested too deeply: over {_MAX_DEPTH} levels")
-        depth, last = max(0, depth + int(steps.sum())), chunk[-1:]
+        depth, last = max(0, depth + int(steps.sum())), chunk[-8:]
