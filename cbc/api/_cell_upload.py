@@ -90,13 +90,13 @@ async def uploaded_lists(request: Request) -> AsyncIterator[tuple[IO[bytes], IO[
 
 @asynccontextmanager
 async def _form_files(request: Request) -> AsyncIterator[dict[str, IO[bytes]]]:
-    ending = b""
-
     async def body() -> AsyncGenerator[bytes, None]:
-        nonlocal ending
+        ending = b""
         async for piece in pieces(request, MAX_CELL_LIST_OCTETS):
             ending = (ending + piece[-64:])[-64:]
             yield piece
+        if not ending.rstrip().endswith(b"--"):  # the parser would silently drop the last part
+            raise MultiPartException("it is cut short")
 
     try:
         async with aclosing(body()) as stream:
@@ -105,8 +105,6 @@ async def _form_files(request: Request) -> AsyncIterator[dict[str, IO[bytes]]]:
         raise invalid(f"the form cannot be read: {getattr(error, 'message', error)}") from None
     try:
         files: dict[str, IO[bytes]] = {name: part.file for name, part in form.items() if isinstance(part, UploadFile)}
-        if not ending.rstrip().endswith(b"--"):  # the parser would silently drop the last part
-            raise invalid("the form is cut short")
         if len(files) < len(form.multi_items()) or files.keys() - {"geocodes"} != {"cells"}:
             raise invalid("a form has the file `cells`, and may have the file `geocodes`; options go in the query")
         yield files

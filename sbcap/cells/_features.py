@@ -1,6 +1,6 @@
 """Cell lists as GeoJSON: a feature for each cell, with the columns as its properties.
 
-The features are decoded one at a time, so that a million of them need no more memory than their table.
+The features are decoded a few at a time, so that a million of them need no more memory than their table.
 """
 
 import json
@@ -9,7 +9,8 @@ from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice, repeat
+from itertools import accumulate, chain, repeat
+from operator import add, itemgetter
 from typing import Any, TextIO
 
 import numpy as np
@@ -26,8 +27,12 @@ MAX_FEATURE = 1 << 22
 """In characters. It also bounds white space and each member beside the features."""
 _MAX_MEMBERS = 1000
 _SPACE = re.compile(r"[ \t\r\n\x1e\x1a\ufeff]*")  # with the record separator of RFC 8142
-_COMMA = re.compile(r"[ \t\n]{0,200},[ \t\n]{0,200}(?=\{)")
+_BETWEEN = re.compile(r"(\}[ \t\n]*+,[ \t\n]*+\{)")
+_RUN, _RETRY = 1 << 16, 500
 _WGS84 = re.compile(r"(CRS:?84|\b4326)$")
+
+_Some = tuple[list[int], list[Any]]
+"""The lines of some features, and the features."""
 
 
 class _Scanner:
@@ -78,35 +83,43 @@ class _Scanner:
         self._at = end
         return value
 
-    def elements(self) -> Iterator[tuple[int, Any]]:
-        """Those of an array, each with its line."""
+    def elements(self) -> Iterator[_Some]:
+        """Those of an array."""
         self.take("[")
         if self.peek() == "]":
             self.take("]")
             return
         while True:
-            yield from self._plain_elements()
-            yield self.line, self.value()
-            if self.take(",]") == "]":
-                return
-            self.peek()
+            if run := self._run():
+                yield run
+            for _ in range(1 if run else _RETRY):
+                yield [self.line], [self.value()]
+                if self.take(",]") == "]":
+                    return
+                self.peek()
 
-    def _plain_elements(self) -> list[tuple[int, Any]]:
-        """A fast path over short, valid elements that an object follows. It leaves all else to `value`."""
-        text, at, line, found = self._text, self._at, self.line, []
-        decode, comma_at, count = self._decode, _COMMA.match, text.count
-        with suppress(ValueError, RecursionError):
-            for _ in range(BATCH_ROWS):
-                value, end = decode(text, at)
-                if not (comma := comma_at(text, end)) or end - at > MAX_FEATURE:
-                    break
-                if end - at > 2 * MAX_DEPTH and count("[", at, end) + count("{", at, end) > MAX_DEPTH:
-                    break
-                found.append((line, value))
-                line += count("\n", at, at := comma.end())
-        self._at = self._counted = at
-        self._line = line
-        return found
+    def _run(self) -> _Some | None:
+        """The next few hundred elements in one call of the decoder, which is quicker.
+
+        The text is cut between braces, wherever an element seems to end. That was right if it then decodes
+        to as many elements. Anything else, and each fault, is left to `value`.
+        """
+        self._fill()
+        pieces = _BETWEEN.split(self._text[self._at : self._at + min(_RUN, MAX_FEATURE)])
+        texts, commas = pieces[:-1:2], pieces[1::2]
+        if not texts or max(map(str.count, texts, repeat("["))) + max(map(str.count, texts, repeat("{"))) >= MAX_DEPTH:
+            return None
+        run = "".join(pieces[:-2])
+        try:
+            values = json_decoder().decode(f"[{run}}}]")
+        except (ValueError, RecursionError):
+            return None
+        if len(values) != len(texts) or set(map(type, values)) != {dict}:
+            return None
+        breaks = map(add, map(str.count, texts, repeat("\n")), map(str.count, commas, repeat("\n")))
+        lines = accumulate(breaks, initial=self.line)
+        self._at += len(run) + len(commas[-1]) - 1
+        return list(lines)[:-1], values
 
     def names(self) -> Iterator[str]:
         """Those of an object's members. The caller takes each value."""
@@ -134,17 +147,21 @@ class _Scanner:
 def read_features(text: TextIO, options: CellOptions, findings: Findings) -> Iterator[Batch]:
     lines = array("q", [0])
     findings.locate = lambda number: (lines[number], f"feature {number}")
-    features = _features(_Scanner(text))
-    while some := list(islice(features, BATCH_ROWS)):
-        first, (their_lines, objects) = len(lines), zip(*some, strict=True)
+    waiting: list[object] = []
+    for their_lines, features in _features(_Scanner(text)):
         lines.extend(their_lines)
+        waiting += features
         if len(lines) - 1 > MAX_ROWS:
             raise ValueError(f"it has more than {MAX_ROWS:,} features")
-        yield _batch(objects, first, options, findings)
+        if len(waiting) >= BATCH_ROWS:
+            yield _batch(waiting, len(lines) - len(waiting), options, findings)
+            waiting = []
+    if waiting:
+        yield _batch(waiting, len(lines) - len(waiting), options, findings)
 
 
-def _features(scanner: _Scanner) -> Iterator[tuple[int, object]]:
-    """Those of a FeatureCollection or an array, or features that follow one another; each with its line."""
+def _features(scanner: _Scanner) -> Iterator[_Some]:
+    """Those of a FeatureCollection or an array, or features that follow one another."""
     if scanner.peek() == "[":
         yield from scanner.elements()
     else:
@@ -161,9 +178,9 @@ def _features(scanner: _Scanner) -> Iterator[tuple[int, object]]:
                 members[name] = scanner.value()
                 _check_member(name, members[name])
         if not members.keys() & {"features", "cells"}:
-            yield line, members
+            yield [line], [members]
             while scanner.peek() == "{":
-                yield scanner.line, scanner.value()
+                yield [scanner.line], [scanner.value()]
     if scanner.peek():
         raise ValueError(f"line {scanner.line}: there is more after the end of the JSON")
 
@@ -178,7 +195,7 @@ def _check_member(name: str, value: Any) -> None:
 
 
 def _batch(features: Sequence[Any], first: int, options: CellOptions, findings: Findings) -> Batch:
-    properties, geometries = zip(*map(_parts, features), strict=True)
+    properties, lon, lat, outlines, faults = _of_points(features) or zip(*map(_parts, features), strict=True)
     names = list(dict.fromkeys(chain.from_iterable(properties)))
     if not likeness(names, options):
         raise no_header([names]) if names else ValueError("it has no features with properties, so it is no cell list")
@@ -189,8 +206,6 @@ def _batch(features: Sequence[Any], first: int, options: CellOptions, findings: 
         name: list(map(dict.get, properties, repeat(names[at]))) for name, at in layout.columns.items()
     }
     # A geometry overrules the properties, unless the user has named those.
-    points, outlines, faults = zip(*map(_shape, geometries), strict=True)
-    lon, lat = zip(*points, strict=True)
     for name, drawn in ("lat", lat), ("lon", lon), ("coverage", outlines):
         if name not in values:
             values[name] = drawn
@@ -198,28 +213,39 @@ def _batch(features: Sequence[Any], first: int, options: CellOptions, findings: 
             values[name] = [old if new is None else new for old, new in zip(values[name], drawn, strict=True)]
     layout = replace(layout, columns=dict.fromkeys(values, 0))
     batch = Batch(layout, first + np.arange(len(features)), values, findings)
-    batch.refuse(np.array([not isinstance(feature, dict) for feature in features]), "it is not a JSON object")
-    batch.refuse(np.array(faults), "its geometry is not a Point, Polygon or MultiPolygon")
+    batch.refuse(np.array(faults, bool), lambda row: faults[row])
     return batch
 
 
-def _parts(feature: object) -> tuple[dict[str, object], object]:
-    """Its properties and geometry. An object that is no feature is all properties."""
+def _parts(feature: object) -> tuple[Any, ...]:
+    """Its properties, longitude, latitude, outline and fault. An object that is no feature is all properties."""
     if not isinstance(feature, dict):
-        return {}, None
-    if "properties" not in feature:
-        return feature, feature.pop("geometry", None)
-    return properties if isinstance(properties := feature["properties"], dict) else {}, feature.get("geometry")
+        return {}, None, None, None, "it is not a JSON object"
+    geometry, properties = feature.pop("geometry", None), feature.get("properties", feature)
+    properties = properties if isinstance(properties, dict) else {}
+    match geometry:
+        case None:
+            return properties, None, None, None, None
+        case {"type": "Point", "coordinates": [lon, lat, *_]} | {"type": "MultiPoint", "coordinates": [[lon, lat, *_]]}:
+            return properties, lon, lat, None, None
+        case {"type": "Polygon" | "MultiPolygon"}:
+            return properties, None, None, geometry, None
+    return properties, None, None, None, "its geometry is not a Point, Polygon or MultiPolygon"
 
 
-def _shape(geometry: Any) -> tuple[Sequence[object], object, bool]:
-    """Its longitude and latitude, its outline, and whether it is faulty."""
-    if isinstance(geometry, dict):
-        kind, point = geometry.get("type"), geometry.get("coordinates")
-        if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
-            kind, [point] = "Point", point
-        if kind == "Point" and isinstance(point, list) and len(point) >= 2:
-            return point[:2], None, False
-        if kind in ("Polygon", "MultiPolygon"):
-            return (None, None), geometry, False
-    return (None, None), None, geometry is not None
+def _of_points(features: Sequence[Any]) -> list[Any] | None:
+    """As `_parts`, a column at a time, if all are plain Point features."""
+
+    def each(items: Sequence[Any], key: str | int) -> list[Any]:
+        return list(map(itemgetter(key), items))
+
+    with suppress(LookupError, TypeError):
+        properties, geometries = each(features, "properties"), each(features, "geometry")
+        points, none = each(geometries, "coordinates"), [None] * len(features)
+        if (set(each(geometries, "type")), set(map(type, points)), set(map(type, properties))) == (
+            {"Point"},
+            {list},
+            {dict},
+        ):
+            return [properties, each(points, 0), each(points, 1), none, none]
+    return None

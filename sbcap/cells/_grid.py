@@ -34,17 +34,17 @@ class Header:
 
 
 def find_header(rows: Sequence[Row], options: CellOptions) -> Header | None:
+    numbers = [int(heading) for heading in options.columns.values() if heading.isdecimal() and len(heading) < 6]
     best = None
     for at, row in enumerate(rows):
         if (score := likeness(row, options)) >= _SURE:
             return Header(row, at, score)
-        if score > (best.score if best else 0):
+        if score > (best.score if best else int(bool(numbers))):
             best = Header(row, at, score)
         if not best and (headings := _opencellid(row)):
             # A damaged row above this one is no title, and must be reported.
             first = next(n for n, above in enumerate(rows) if _has_radio(above) or _filled(above) > len(headings) / 2)
             return Header(headings, first, len(headings), written=False)
-    numbers = [int(heading) for heading in options.columns.values() if heading.isdecimal() and len(heading) < 6]
     if not best and numbers:
         for at, row in enumerate(rows):
             if len(row) >= max(numbers) and _filled(row) >= min(len(numbers), 2):

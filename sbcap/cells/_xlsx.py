@@ -7,7 +7,7 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import IO
@@ -29,7 +29,9 @@ _CHUNK = 1 << 18
 def read_xlsx(file: IO[bytes], options: CellOptions, findings: Findings) -> Iterator[Batch]:
     if len(data := file.read(MAX_WORKBOOK_OCTETS + 1)) > MAX_WORKBOOK_OCTETS:
         raise ValueError(f"a workbook may have at most {MAX_WORKBOOK_OCTETS:,} octets")
-    memory = _BASE_MEMORY + _MEMORY_PER_OCTET * _checked_size(data, findings)
+    with _as_damage():
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    memory = _BASE_MEMORY + _MEMORY_PER_OCTET * _unpacked_size(archive, len(data))
     # -P keeps the script's directory off the path, where our _csv would hide Python's.
     command = [sys.executable, "-P", str(Path(__file__).with_name("_xlsx_worker.py")), str(memory)]
     command += [options.sheet[:100]] if options.sheet else []
@@ -39,6 +41,7 @@ def read_xlsx(file: IO[bytes], options: CellOptions, findings: Findings) -> Iter
         try:
             with suppress(BrokenPipeError), worker.stdin:  # its end is reported below
                 worker.stdin.write(data)
+            _check_parts(archive, findings)  # while the worker is busy
             yield from _of_one_sheet(_received(worker.stdout), options, findings)
         finally:
             worker.kill()
@@ -90,30 +93,42 @@ def _of_one_sheet(
         raise no_header(others)
 
 
-def _checked_size(data: bytes, findings: Findings) -> int:
-    """The octets that it unpacks to. Raises `ValueError` unless it is a workbook within the limits."""
+def _unpacked_size(archive: zipfile.ZipFile, packed: int) -> int:
+    """Raises `ValueError` unless it is a workbook within the limits."""
+    if len(parts := archive.infolist()) > _MAX_PARTS:
+        raise ValueError(f"the workbook has more than {_MAX_PARTS:,} parts")
+    if "xl/workbook.xml" not in (part.filename.lower().replace("\\", "/") for part in parts):
+        raise ValueError("it is a zip archive, but no xlsx workbook; unpack it, or save it as xlsx or CSV")
+    if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
+        raise ValueError("the workbook is damaged: a part is not deflated")
+    check_unpacked(size := sum(part.file_size for part in parts), packed)
+    return size
+
+
+def _check_parts(archive: zipfile.ZipFile, findings: Findings) -> None:
+    for part in archive.infolist():
+        if part.filename.lower().endswith((".xml", ".rels")):
+            _check_xml(_chunks(archive, part), findings)
+
+
+def _chunks(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> Iterator[bytes]:
+    with _as_damage(), archive.open(part) as xml:
+        while chunk := xml.read(_CHUNK):
+            yield chunk
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if len(parts := archive.infolist()) > _MAX_PARTS:
-                raise ValueError(f"the workbook has more than {_MAX_PARTS:,} parts")
-            if "xl/workbook.xml" not in (part.filename.lower().replace("\\", "/") for part in parts):
-                raise ValueError("it is a zip archive, but no xlsx workbook; unpack it, or save it as xlsx or CSV")
-            check_unpacked(size := sum(part.file_size for part in parts), len(data))
-            for part in parts:
-                if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise zipfile.BadZipFile("a part is not deflated")
-                if part.filename.lower().endswith((".xml", ".rels")):
-                    with archive.open(part) as xml:
-                        _check_xml(xml, findings)
-            return size
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OverflowError, UnicodeError) as error:
+        yield
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OverflowError, ValueError) as error:
         raise ValueError(f"the workbook is damaged or cut short: {str(error)[:200]}") from None
 
 
-def _check_xml(xml: IO[bytes], findings: Findings) -> None:
+def _check_xml(chunks: Iterator[bytes], findings: Findings) -> None:
     """Counts tags without parsing them, which would take as long as reading the sheet."""
     depth, last = 0, b""
-    while chunk := xml.read(_CHUNK):
+    for chunk in chunks:
         if not last and b"<!DOCTYPE" in chunk:
             raise ValueError("the workbook has a DOCTYPE, which no spreadsheet writes")
         if b' t="e"' in last + chunk:  # calamine does not tell these from empty values

@@ -1,7 +1,7 @@
 """A script that reads a workbook from standard input, and writes its rows to standard output as pickles.
 
 calamine lays a sheet out as one rectangle, and aborts the process if that does not fit in memory: two far-apart
-values in a file of 2 kB are enough. So it runs here, under limits, where it cannot take a CBC down with it.
+values in a tiny file ask for gigabytes. So it runs here, under limits, where it cannot take a CBC down with it.
 
 The arguments are the memory limit in octets and, optionally, a sheet's name. Each pickle is a pair:
 `sheet` and its name, `rows` and a list of them, `error` and its text, or `end` and None.
@@ -32,7 +32,7 @@ def _messages(data: bytes, wanted: str | None) -> Iterator[tuple[str, object]]:
     for name in names:
         yield "sheet", name
         rows = _rows(sheet := book.get_sheet_by_name(name))
-        while some := list(islice(rows, _BATCH_VALUES // (sheet.width + 1) + 1)):
+        while some := list(islice(rows, _BATCH_VALUES // ((sheet.end or (0, 0))[1] + 1) + 1)):
             yield "rows", some
     yield "end", None
 
@@ -41,13 +41,14 @@ def _rows(sheet: CalamineSheet) -> Iterator[list[Any]]:
     """From row 1 and column A. A value that is merged down over several rows, as a site's often is, is in each."""
     if sheet.start is None or sheet.end is None:
         return
+    width = sheet.end[1] + 1
     starting: dict[int, list[tuple[int, int]]] = {}
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        if bottom > top and left <= sheet.end[1]:
+        if bottom > top and left < width:
             starting.setdefault(top, []).append((left, bottom))
     merged: dict[int, tuple[int, Any]] = {}
     for number, values in enumerate(sheet.iter_rows()):
-        row = [""] * (sheet.end[1] + 1 - len(values)) + values
+        row = values if len(values) == width else [""] * (width - len(values)) + values
         if starting:
             merged = {column: rest for column, rest in merged.items() if rest[0] >= number}
             merged |= {column: (bottom, row[column]) for column, bottom in starting.get(number, ())}
@@ -71,6 +72,8 @@ def main() -> None:
     except MemoryError:
         sys.exit(1)
     except BaseException as error:  # a panic in Rust is no Exception
+        if "Cell limit" in str(error):  # calamine's own refusal of the very largest rectangles
+            sys.exit(1)
         pickle.dump(("error", f"the workbook is damaged: {error}"), sys.stdout.buffer)
 
 

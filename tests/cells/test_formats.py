@@ -160,6 +160,7 @@ def test_features_that_straddle_the_readers_buffer(monkeypatch):
     some = [
         {"properties": {"plmn": "001-01", "tac": 1, "cell": n, "x" * (n % 9 + 2): "]}," * (n % 50)}} for n in range(400)
     ]
+    some[100]["properties"]["more"] = [{}, {}]
     some[333]["properties"]["tac"] = -1
     report = read(as_geojson(some))
     assert (len(report.table), report.problems[0].line) == (399, 335)
@@ -193,6 +194,7 @@ REFUSED = {
     ),
     "DOCTYPE": lambda: with_part(as_xlsx(), SHEET, lambda xml: xml.replace(b"?>", b'?><!DOCTYPE a [<!ENTITY a "a">]>')),
     "unpacks to over 200 times": lambda: with_part(as_xlsx(), SHEET, lambda xml: xml + b" " * 17_000_000),
+    "too much memory": lambda: as_xlsx(then=lambda _, sheet: sheet.write("CU1000000", 1)),
     "far outside the table": lambda: as_xlsx(then=lambda _, sheet: sheet.write("XFD1048576", 1)),
 }
 

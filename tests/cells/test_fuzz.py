@@ -21,9 +21,25 @@ ODD = [
 ]
 ODD_JSON = [*ODD, None, True, -1, 0.5, 1e308, 10**400, [], [[]], [1, None], {}, {"a": 1}, "\ud800", TRIANGLE]
 RICH = {
-    "radio": "LTE", "mcc": 262, "mnc": 1, "mnc_length": 2, "tac": 1, "enb": 1, "cell": 1, "gnb_bits": 24,
-    "lat": 51.01, "lon": 7.01, "radius": 900, "azimuth": 10, "beamwidth": 65, "coverage": json.dumps(TRIANGLE),
-    "emergency_areas": "1 2", "geocodes": "a b", "code_type": "SAME", "pool": "p", "active": "true",
+    "radio": "LTE",
+    "mcc": 262,
+    "mnc": 1,
+    "mnc_length": 2,
+    "tac": 1,
+    "enb": 1,
+    "cell": 1,
+    "gnb_bits": 24,
+    "lat": 51.01,
+    "lon": 7.01,
+    "radius": 900,
+    "azimuth": 10,
+    "beamwidth": 65,
+    "coverage": json.dumps(TRIANGLE),
+    "emergency_areas": "1 2",
+    "geocodes": "a b",
+    "code_type": "SAME",
+    "pool": "p",
+    "active": "true",
 }
 OTHER_HEADINGS = "ecgi", "nci", "gnb", "lac", "plmn", "local_cell", "radius (km)", "tac (hex)", "eci", ""
 

@@ -20,7 +20,7 @@ def real(name):
 )
 def test_opencellid(name, header):
     rows, expected = list(csv.reader(real(name).splitlines())), {}
-    for radio, mcc, net, area, cell, _, lon, lat, reach, *_ in sorted(reversed(rows), key=lambda row: int(row[12])):
+    for radio, mcc, net, area, cell, _, lon, lat, reach, *_ in sorted(rows, key=lambda row: int(row[12])):
         identity = radio, mcc, net, cell, area if radio != "LTE" and int(cell) < 65536 else None
         expected[identity] = radio, f"{mcc}-{net:0>2}", area, cell, float(lat), float(lon), min(int(reach), 200_000)
     found = [(*row[:4], *map(float, row[4:7])) for row in csv.reader(clean(header + real(name)))]
