@@ -109,9 +109,9 @@ def load_json(text: str) -> Any:
     return value
 
 
-def json_decoder() -> json.JSONDecoder:
-    """Unlike Python's default, it refuses NaN, Infinity and a member that is given twice."""
-    return json.JSONDecoder(object_pairs_hook=without_repeats, parse_constant=_no_number)
+def json_decoder(*, repeats: bool = False) -> json.JSONDecoder:
+    """Unlike Python's default, it refuses NaN, Infinity and, without `repeats`, a member that is given twice."""
+    return json.JSONDecoder(object_pairs_hook=None if repeats else without_repeats, parse_constant=_no_number)
 
 
 def _no_number(word: str) -> NoReturn:

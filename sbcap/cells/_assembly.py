@@ -26,12 +26,10 @@ from ._options import CellOptions
 from ._report import Findings
 from ._siting import locate
 from ._table import CellTable, Floats, Radio
-from ._values import ABSENT, checked_label, text_of, whole, words
+from ._values import ABSENT, MAX_LABELS, TOO_MANY_LABELS, checked_label, text_of, whole, words
 
 L = TypeVar("L", int, str)
 
-MAX_LABELS = 1000
-"""Geocodes of one cell, and as many emergency areas."""
 _CODE_DIGITS = {"same": 6, "fips6": 6, "fips": 5}
 _NAMED_REPEATS = 5
 
@@ -56,7 +54,7 @@ class _Labels(Generic[L]):
         pairs = distinct((labels << 32 | cells)[cells != ABSENT])
         labels, cells = pairs >> 32, pairs & 0xFFFFFFFF
         if np.bincount(cells).max(initial=0) > MAX_LABELS:
-            raise ValueError(f"a cell has more than {MAX_LABELS:,} geocodes or emergency areas")
+            raise ValueError(TOO_MANY_LABELS)
         starts, names = np.flatnonzero(starts_of_runs(labels)), list(self._numbers)
         return {names[at]: rows for at, rows in zip(labels[starts].tolist(), np.split(cells, starts)[1:], strict=True)}
 

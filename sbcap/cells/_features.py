@@ -42,6 +42,7 @@ class _Scanner:
         self._file, self._decode = file, json_decoder().raw_decode
         self._text, self._at, self._ended = "", 0, False
         self._line, self._counted = 1, 0
+        self._colons_add_up = True
 
     @property
     def line(self) -> int:
@@ -111,8 +112,8 @@ class _Scanner:
             return None
         run = "".join(pieces[:-2])
         try:
-            values = json_decoder().decode(f"[{run}}}]")
-        except (ValueError, RecursionError):
+            values = self._decode_run(f"[{run}}}]")
+        except (ValueError, TypeError, RecursionError):
             return None
         if len(values) != len(texts) or set(map(type, values)) != {dict}:
             return None
@@ -120,6 +121,16 @@ class _Scanner:
         lines = accumulate(breaks, initial=self.line)
         self._at += len(run) + len(commas[-1]) - 1
         return list(lines)[:-1], values
+
+    def _decode_run(self, text: str) -> Any:
+        """Looking for repeated names is slow, and needless while every colon is found to be one member's."""
+        if self._colons_add_up:
+            values = json_decoder(repeats=True).decode(text)
+            inner = [member for member in chain.from_iterable(map(dict.values, values)) if type(member) is dict]
+            if sum(map(len, values + inner)) == text.count(":"):
+                return values
+            self._colons_add_up = False
+        return json_decoder().decode(text)
 
     def names(self) -> Iterator[str]:
         """Those of an object's members. The caller takes each value."""
@@ -153,7 +164,7 @@ def read_features(text: TextIO, options: CellOptions, findings: Findings) -> Ite
         waiting += features
         if len(lines) - 1 > MAX_ROWS:
             raise ValueError(f"it has more than {MAX_ROWS:,} features")
-        if len(waiting) >= BATCH_ROWS:
+        if len(waiting) >= BATCH_ROWS // 2:
             yield _batch(waiting, len(lines) - len(waiting), options, findings)
             waiting = []
     if waiting:

@@ -107,8 +107,8 @@ def _check_layout(layout: Layout, options: CellOptions, joined: bool) -> None:
     if missing:
         flags = " and ".join(f"--{name}" for name in missing)
         raise ValueError(
-            f"it has no column(s) {', '.join(missing)}; give `sbcap cells check` or `convert` {flags}, "
-            f"or --column {missing[0]}=HEADING{unused}"
+            f"it has no column(s) {', '.join(missing)}; give {flags}, or --column {missing[0]}=HEADING "
+            f"(options of `sbcap cells check`, `sbcap cells convert` and PUT /cells){unused}"
         )
     if ("lat" in layout) != ("lon" in layout):
         has, lacks = ("lat", "lon") if "lat" in layout else ("lon", "lat")

@@ -11,7 +11,8 @@ import unicodedata
 from ._table import Radio
 
 MAX_RADIUS_M = 200_000
-MAX_LABEL = 64
+MAX_LABELS, _LABEL_LENGTH = 1000, 64
+TOO_MANY_LABELS = f"a cell has more than {MAX_LABELS:,} geocodes or emergency areas"
 ABSENT = -1
 """In place of a whole number that is not given."""
 
@@ -164,12 +165,14 @@ def checked_label(name: str, text: str) -> str:
     """A geocode or a pool's name. It is written to CSV again, where it must not become a formula."""
     if "\ufffd" in text:
         raise ValueError(f"{name}: {shown(text)} is not valid Unicode; save the file as UTF-8, or give --encoding")
-    if len(text) > MAX_LABEL:
-        raise ValueError(f"{name}: {shown(text)} has more than {MAX_LABEL} characters")
+    if len(text) > _LABEL_LENGTH:
+        raise ValueError(f"{name}: {shown(text)} has more than {_LABEL_LENGTH} characters")
     if text and (not text.isprintable() or not text[0].isalnum()):
         raise ValueError(f"{name}: {shown(text)} must be printable, and begin with a letter or a digit")
     return text
 
 
 def words(value: object) -> list[str]:
-    return [word for word in _LIST.findall(text_of(value)) if word.upper() not in _NOT_GIVEN]
+    if len(found := _LIST.findall(text_of(value))) > MAX_LABELS:
+        raise ValueError(TOO_MANY_LABELS)
+    return [word for word in found if word.upper() not in _NOT_GIVEN]

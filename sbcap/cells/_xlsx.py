@@ -29,6 +29,8 @@ _CHUNK = 1 << 18
 def read_xlsx(file: IO[bytes], options: CellOptions, findings: Findings) -> Iterator[Batch]:
     if len(data := file.read(MAX_WORKBOOK_OCTETS + 1)) > MAX_WORKBOOK_OCTETS:
         raise ValueError(f"a workbook may have at most {MAX_WORKBOOK_OCTETS:,} octets")
+    if data.count(b"PK\1\2") > _MAX_PARTS:  # before zipfile makes an object of each
+        raise ValueError(f"the workbook has more than {_MAX_PARTS:,} parts")
     with _as_damage():
         archive = zipfile.ZipFile(io.BytesIO(data))
     memory = _BASE_MEMORY + _MEMORY_PER_OCTET * _unpacked_size(archive, len(data))
@@ -95,8 +97,7 @@ def _of_one_sheet(
 
 def _unpacked_size(archive: zipfile.ZipFile, packed: int) -> int:
     """Raises `ValueError` unless it is a workbook within the limits."""
-    if len(parts := archive.infolist()) > _MAX_PARTS:
-        raise ValueError(f"the workbook has more than {_MAX_PARTS:,} parts")
+    parts = archive.infolist()
     if "xl/workbook.xml" not in (part.filename.lower().replace("\\", "/") for part in parts):
         raise ValueError("it is a zip archive, but no xlsx workbook; unpack it, or save it as xlsx or CSV")
     if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):

@@ -110,10 +110,11 @@ def test_how_a_row_is_read(values, options, expected):
         ({"active": "perhaps"}, "neither true nor false"),
         ({"pool": "=HYPERLINK(1)"}, "begin with a letter or a digit"),
         ({"geocodes": "a\x1b[2J"}, "must be printable"),
+        ({"emergency_areas": "1 " * 1001}, "more than 1,000"),
         ({"coverage": "POLYGON((1 1))"}, "coverage: not JSON"),
         ({"coverage": json.dumps(TRIANGLE), "lat": 7, "lon": 51}, "longitude first"),
     ],
-    ids=str,
+    ids=lambda value: str(value)[:60],
 )
 def test_a_doubt_is_named(values, cause):
     [error] = errors(one(values))
