@@ -4,7 +4,7 @@ import codecs
 import json
 import re
 from collections import Counter
-from typing import Any, NoReturn
+from typing import Any
 
 MAX_DEPTH = 100
 TOO_DEEP = f"it is nested too deeply: over {MAX_DEPTH} levels"
@@ -93,11 +93,11 @@ def json_fault(text: str, at: int) -> str:
 
 
 def load_json(text: str) -> Any:
-    """Raises `ValueError`."""
+    """Raises `ValueError`. NaN and Infinity are for the caller to refuse, who can say where they are."""
     if not (text := with_line_feeds(text)).strip():
         raise ValueError("not JSON: it is empty")
     try:
-        value = json_decoder().decode(text)
+        value = json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         where = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
         raise ValueError(f"not JSON: {where}{json_fault(text, error.pos)}") from None
@@ -107,15 +107,6 @@ def load_json(text: str) -> Any:
         raise ValueError(plain_cause(error)) from None
     check_json_depth(text)
     return value
-
-
-def json_decoder(*, repeats: bool = False) -> json.JSONDecoder:
-    """Unlike Python's default, it refuses NaN, Infinity and, without `repeats`, a member that is given twice."""
-    return json.JSONDecoder(object_pairs_hook=None if repeats else without_repeats, parse_constant=_no_number)
-
-
-def _no_number(word: str) -> NoReturn:
-    raise ValueError(f"not JSON: {word} is not a number")
 
 
 def plain_cause(error: ValueError) -> str:

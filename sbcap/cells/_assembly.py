@@ -111,7 +111,7 @@ class Assembly:
             pools=[name or None for name in self._pools],
             emergency_areas=self._emergency_areas.by_label(cell_of),
             geocodes=self._geocodes.by_label(cell_of),
-            outlines=outlines[kept] if outlines.any() else None,
+            outlines=outlines[kept] if outlines[kept].any() else None,
         )
 
     def _pool(self, value: object) -> int:

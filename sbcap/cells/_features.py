@@ -15,7 +15,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._text import MAX_DEPTH, TOO_DEEP, check_json_depth, json_decoder, json_fault, plain_cause
+from .._text import MAX_DEPTH, TOO_DEEP, check_json_depth, json_fault, plain_cause, without_repeats
 from ._batch import BATCH_ROWS, MAX_ROWS, Batch
 from ._columns import layout_of, likeness, listed
 from ._grid import no_header
@@ -39,7 +39,7 @@ class _Scanner:
     """Steps through JSON, with at least one feature's worth of text ahead."""
 
     def __init__(self, file: TextIO) -> None:
-        self._file, self._decode = file, json_decoder().raw_decode
+        self._file, self._decoder = file, json.JSONDecoder(object_pairs_hook=without_repeats)
         self._text, self._at, self._ended = "", 0, False
         self._line, self._counted = 1, 0
         self._colons_add_up = True
@@ -68,7 +68,7 @@ class _Scanner:
         """After `peek`."""
         self._fill()
         try:
-            value, end = self._decode(self._text, self._at)
+            value, end = self._decoder.raw_decode(self._text, self._at)
             check_json_depth(self._text[self._at : end])
         except json.JSONDecodeError as error:
             cut_off = not self._ended and (error.pos > len(self._text) - 20 or error.msg.startswith("Unterminated"))
@@ -125,12 +125,12 @@ class _Scanner:
     def _decode_run(self, text: str) -> Any:
         """Looking for repeated names is slow, and needless while every colon is found to be one member's."""
         if self._colons_add_up:
-            values = json_decoder(repeats=True).decode(text)
+            values = json.loads(text)
             inner = [member for member in chain.from_iterable(map(dict.values, values)) if type(member) is dict]
             if sum(map(len, values + inner)) == text.count(":"):
                 return values
             self._colons_add_up = False
-        return json_decoder().decode(text)
+        return self._decoder.decode(text)
 
     def names(self) -> Iterator[str]:
         """Those of an object's members. The caller takes each value."""

@@ -33,7 +33,6 @@ def test_the_line_of_a_bad_octet(data):
         ('{"a": 1,5}', "decimal point"),
         ('{"a": "C:\\data"}', "backslash twice"),
         ('{"a": [1', "cut short"),
-        ('{"a": NaN}', "NaN is not a number"),
         ('{"a": 1, "b": 1, "b": 2}', "'b' is given twice"),
         ("1" * 5000, "thousands of digits"),
         ("[" * 101 + "]" * 101, "nested too deeply"),

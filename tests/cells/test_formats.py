@@ -53,6 +53,7 @@ SAVED = {
     "geojson": lambda: as_geojson(crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}}),
     "geojson in utf-16": lambda: as_geojson().encode("utf-16"),
     "a feature on each line": lambda: "".join(f"\x1e{json.dumps(feature)}\n" for feature in features()),
+    "geojson with NaN for none": lambda: as_geojson().replace('"MCC"', '"Azimuth": NaN, "MCC"'),
     "plain json": lambda: json.dumps([dict(zip(HEADINGS, row, strict=True)) for row in ROWS], indent=2),
 }
 

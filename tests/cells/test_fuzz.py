@@ -5,6 +5,7 @@ The seeds are fixed. SBCAP_FUZZ_ROUNDS=100 runs a hundred times as many.
 
 import gzip
 import json
+import math
 import os
 import random
 import traceback
@@ -19,7 +20,24 @@ ODD = [
     *("", " ", "-1", "0", "255", "65536", "1e999", "9" * 400, "0x", "1,000", "1.000", "nan", "1-1", "5°3'", "²", "٣"),
     *("\0", '"', "\n", "#", "=1", "'", "\ufeff", "ß", "GSM", "NR", "3G", "262-01-1", "[]", "{}", "null", "true"),
 ]
-ODD_JSON = [*ODD, None, True, -1, 0.5, 1e308, 10**400, [], [[]], [1, None], {}, {"a": 1}, "\ud800", TRIANGLE]
+ODD_JSON = [
+    *ODD,
+    None,
+    True,
+    -1,
+    0.5,
+    1e308,
+    10**400,
+    math.nan,
+    math.inf,
+    [],
+    [[]],
+    [1, None],
+    {},
+    {"a": 1},
+    "\ud800",
+    TRIANGLE,
+]
 RICH = {
     "radio": "LTE",
     "mcc": 262,
