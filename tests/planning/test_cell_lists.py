@@ -54,9 +54,9 @@ def test_a_list_as_people_save_it(saved):
         ("35.5,-97.25", "35.5,", "only one of lat and lon"),
         ("LTE,001-01", "LTE,Jan-01", "spreadsheet"),
         ("LTE,001-01", "WiFi,001-01", "radio"),
-        (",257,", ",2.57E+02,", "cell: '2.57E+02' is not a whole number"),
+        (",257,", ",2.6E+02,", "cell: '2.6E+02' is not a whole number"),
         (",257,", ",268435456,", "above the largest"),
-        (",1500,", ',"1,500",', "thousands"),
+        (",1500,", ",1.500,", "thousands"),
         (",120,65", ",,65", "no azimuth"),
         ("nørd", '"nørd', "check the quotes"),
         ("310-410,2,513", "001-01,2,257", "also on line 2, with other values"),
@@ -76,9 +76,9 @@ def test_a_legacy_code_page_is_not_guessed():
     ("data", "cause"),
     [
         (b"", "no header"),
-        (b"plmn,cell\n", r"column\(s\) tac"),
-        (b"plmn,tac,cell,eci\n", "more than one"),
-        (b"PK\3\4", "not text"),
+        (b"plmn,cell\n001-01,1\n", r"column\(s\) tac"),
+        (b"plmn,tac,cell,Cell ID\n", "more than one"),
+        (b"\x7fELF\2\1\1\0\0\0", "not text"),
     ],
 )
 def test_what_is_no_cell_list(data, cause):
@@ -91,7 +91,7 @@ def test_the_report():
         CLEAN.replace("pool\n", "pool,name\n").replace(",\n", ",,\n").replace("nørd", "nørd,x")
     ).to_json()
     assert (report["cells"], report["skipped"], report["by_radio"]) == (5, 0, {"LTE": 2, "NR": 1, "GSM": 2})
-    assert [problem["line"] for problem in report["problems"]] == [4, 1]
+    assert [problem["line"] for problem in report["problems"]] == [1, 4, 5]
 
 
 def test_the_generated_list_is_the_generated_network():
