@@ -6,13 +6,14 @@ from ipaddress import ip_address, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sbcap._validation import Strict, checked, read_toml, validate
 from sbcap.protocols import sbc_ap
 from sbcap.sctp import Address, Endpoint, Timers
 
 from .planning._targeting import DEFAULT_MAX_REQUEST_OCTETS
+from .profiles import DEFAULT_PROFILE, built_in_names
 
 __all__ = ["Config", "load_config"]
 
@@ -32,6 +33,7 @@ _HostPort = Annotated[str, checked(parse_address)]
 _Url = Annotated[str, checked(lambda url: Endpoint.parse(url, sbc_ap.PORT))]
 _Name = Annotated[str, Field(min_length=1, max_length=200)]
 _Pool = Annotated[_Name, AfterValidator(lambda name: name.strip().lower())]
+_Files = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 _Seconds = Annotated[float, Field(ge=0.01, le=3600)]
 
 
@@ -91,6 +93,10 @@ class Config(Strict):
     db: str = DEFAULT_DB
     cells: str | None = None
     pcap: str | None = None
+    profile: str = DEFAULT_PROFILE
+    boundaries: _Files = []
+    signers: Annotated[_Files, Field(min_length=1, max_length=100)] | None = None
+    gateway_id: Annotated[str, Field(pattern=r"^[\w.:/@~+-]+$", max_length=200)] = "urn:sbcap:cbc"
     tls: TlsConfig | None = None
     sbc: SbcConfig = SbcConfig()
     ecbe: EcbeConfig = EcbeConfig()
@@ -133,6 +139,14 @@ def _anchor(values: dict[str, Any], directory: Path) -> None:
         table = values.get(tables[0], {}) if tables else values
         if key in table:
             table[key] = str(directory / table[key])
+    for key in values.keys() & {"boundaries", "signers"}:
+        values[key] = [
+            str(directory / name) for name in ([values[key]] if isinstance(values[key], str) else values[key])
+        ]
+    if (profile := values.get("profile", DEFAULT_PROFILE)).lower() not in built_in_names() and (
+        Path(profile).suffix or (directory / profile).exists()
+    ):
+        values["profile"] = str(directory / profile)
     path = values.get("db", DEFAULT_DB).removeprefix("sqlite:///")
     if "://" not in path and path not in ("", ":memory:"):
         values["db"] = str(directory / path)

@@ -13,13 +13,33 @@ _MAX_OCTETS = 8 * 1024 * 1024
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
-def read_alert(source: str) -> dict[str, Any]:
+def read_alert(source: str) -> dict[str, Any] | bytes:
+    """Our JSON as its members. CAP, CMAC and IBAG as their octets, which a signature needs."""
+    from cbc.intake import is_archived_cap, is_xml
+
     with open_binary(source) as file, bad_input(input_name(source)):
         if len(data := file.read(_MAX_OCTETS + 1)) > _MAX_OCTETS:
             raise ValueError(f"it has more than {_MAX_OCTETS:,} octets")
+        if is_xml(data):
+            return data
         if not isinstance(alert := parse_json(data), dict):
             raise ValueError("an alert is one JSON object")
-    return alert
+    return data if is_archived_cap(alert) else alert
+
+
+def changes_to_notice(changes: dict[str, Any]) -> dict[str, str]:
+    """Of the members that options give, those that CAP, CMAC and IBAG can take."""
+    texts = changes.get("texts", [])
+    if changes.keys() - {"message_id", "texts", "expires"} or len(texts) > 1 or any("language" in t for t in texts):
+        raise CommandError("CAP, CMAC and IBAG can be changed only by --id, --expires and one --text")
+    given = {name: changes[name] for name in ("message_id", "expires") if name in changes}
+    return given | ({"text": texts[0]["text"]} if texts else {})
+
+
+def decision_line(decision: dict[str, Any], among_several: bool) -> str:
+    action = "Nothing to broadcast" if decision["action"] == "none" else decision["action"].capitalize()
+    name = f" ({decision['identifier']})" if among_several and decision.get("identifier") else ""
+    return f"{action}{name}: {decision['reason']}"
 
 
 def numbers(option: str, text: str, form: str) -> list[float]:

@@ -23,7 +23,7 @@ _Url = Annotated[
 _Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML.")]
 _Db = Annotated[str | None, Option(metavar="URL", help="The store. [default: sqlite:///cbc.db]")]
 _AlertId = Annotated[str, Argument(metavar="ID", help="The alert's id.")]
-_File = Annotated[str | None, Argument(metavar="[FILE]", help="The alert in JSON, or -. Options override it.")]
+_File = Annotated[str | None, Argument(metavar="[FILE]", help="The alert, or -. Options override it.")]
 _Id = Annotated[str | None, Option("--id", metavar="N", help="Message identifier. [default: 4380, a test]")]
 _Texts = Annotated[list[str] | None, Option(metavar="T", help="The warning. Repeat it for more languages.")]
 _Languages = Annotated[list[str] | None, Option(metavar="L", help="The language of each --text.")]
@@ -35,6 +35,10 @@ _Expires = Annotated[str | None, Option(metavar="TIME", help="As 2030-01-01T12:0
 _Key = Annotated[str | None, Option(metavar="KEY", help="With the same key, running it again sends nothing more.")]
 _Wait = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the cells to confirm.")]
 _Limit = Annotated[int, Option(metavar="N", help="At most so many, the newest first.")]
+_Boundaries = Annotated[
+    list[str] | None, Option(metavar="FILE", help="The outlines of geocodes, in GeoJSON or TopoJSON. Repeatable.")
+]
+_PROFILE_HELP = "The rules for CAP, CMAC and IBAG: a name from `sbcap cbc profiles`, or a file."
 _LOCAL = "http://127.0.0.1:8080"
 
 
@@ -53,11 +57,21 @@ def serve(
     cells: CellsFile = None,
     ecbe: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve osmo-cbc's API, with no tokens.")] = None,
     pcap: Pcap = None,
+    profile: Annotated[str | None, Option(metavar="P", help=f"{_PROFILE_HELP} [default: generic]")] = None,
+    boundaries: _Boundaries = None,
 ) -> None:
     """Run the CBC. SBCAP_TOKEN, where set, is an administrator's token."""
     from . import _serve
 
-    raise Exit(_serve.run(config, listen, db, mme, cells, ecbe, pcap))
+    raise Exit(_serve.run(config, listen, db, mme, cells, ecbe, pcap, profile, boundaries))
+
+
+@cbc.command()
+def profiles(name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one's file.")] = None) -> None:
+    """List the built-in profiles, or print one to copy and change."""
+    from . import _plan
+
+    _plan.show_profiles(name)
 
 
 @cbc.command()
@@ -76,14 +90,15 @@ def send(
     idempotency_key: _Key = None,
     wait: _Wait = 2,
     url: _Url = _LOCAL,
+    profile: Annotated[str | None, Option(metavar="P", help="A built-in profile, in place of the CBC's.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Send an alert."""
+    """Send an alert: from options, or a file in JSON, CAP, CMAC or IBAG."""
     from ._alert_options import area_from, changes_from
 
     changes = changes_from(message_id, text, language, area_from(tai, cell, circle, geocode, whole_network), expires)
     changes |= {"geofence": True} if geofence else {}
-    raise Exit(_client(url, as_json).submit(None, file, changes, idempotency_key, wait))
+    raise Exit(_client(url, as_json).submit(None, file, changes, idempotency_key, wait, profile))
 
 
 @cbc.command()
@@ -234,9 +249,10 @@ def revoke_token(
 
 
 def plan(
-    alert: Annotated[str, Argument(metavar="ALERT", help="A file with the alert in JSON, or -.")],
-    profile: Annotated[str, Option(metavar="P", help="The rules to apply.")] = "generic",
+    alert: Annotated[str, Argument(metavar="ALERT", help="A file with the alert in JSON, CAP, CMAC or IBAG, or -.")],
+    profile: Annotated[str, Option(metavar="P", help=_PROFILE_HELP)] = "generic",
     cells: CellsFile = None,
+    boundaries: _Boundaries = None,
     message_id: Annotated[str | None, Option("--id", metavar="N", help="In place of the alert's identifier.")] = None,
     text: Annotated[str | None, Option(metavar="T", help="In place of the alert's texts.")] = None,
     as_json: AsJson = False,
@@ -244,4 +260,4 @@ def plan(
     """Show what the CBC would do with an alert. Nothing is sent."""
     from . import _plan
 
-    raise Exit(_plan.run(alert, profile, cells, message_id, text, as_json))
+    raise Exit(_plan.run(alert, profile, cells, boundaries or [], message_id, text, as_json))

@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 import httpx
 
-from ._alert_options import read_alert
+from ._alert_options import changes_to_notice, decision_line, read_alert
 from ._console import BAD_INPUT, DONE, REFUSED, CommandError, columns, count, say
 from ._describe import message_rows, table
 
@@ -52,14 +52,29 @@ class Client:
             raise CommandError(f"no answer from the CBC at {self._url}: {error}{doubt}", REFUSED) from None
         except ValueError:
             raise CommandError(f"{self._url} answers {response.status_code}, and is no sbcap CBC", REFUSED) from None
-        if not response.is_success:
+        if not response.is_success and "results" not in document:
             status = BAD_INPUT if response.status_code in (400, 413, 422) else REFUSED
             raise CommandError(f"refused ({response.status_code}): {document.get('detail')}", status)
         return document
 
-    def submit(self, alert_id: str | None, file: str | None, changes: Document, key: str | None, wait: float) -> int:
-        if file:
-            alert = read_alert(file)
+    def submit(
+        self,
+        alert_id: str | None,
+        file: str | None,
+        changes: Document,
+        key: str | None,
+        wait: float,
+        profile: str | None = None,
+    ) -> int:
+        read = read_alert(file) if file else None
+        if isinstance(read, bytes):
+            if alert_id:
+                raise CommandError("an Update in CAP, CMAC or IBAG names its alert itself: use `sbcap cbc send`")
+            return self._notify(read, changes_to_notice(changes) | ({"profile": profile} if profile else {}), wait)
+        if profile:
+            raise CommandError("--profile is for CAP, CMAC and IBAG")
+        if read is not None:
+            alert = read
         elif alert_id:
             if not changes:
                 raise CommandError("give a file, or options that say what changes")
@@ -133,6 +148,23 @@ class Client:
     def set_intake(self, action: str) -> None:
         say("Intake has ceased" if self.call("POST", f"/intake/{action}")["ceased"] else "Intake is open")
 
+    def _notify(self, document: bytes, terms: dict[str, str], wait: float) -> int:
+        """The status is that of the worst of its messages."""
+        answer = self.call("POST", "/alerts", content=document, params=terms, headers={"Accept": "application/json"})
+        until, statuses = time.monotonic() + wait, []
+        for result in answer.get("results", [answer]):
+            if not self._as_json:
+                say(decision_line(result, "results" in answer))
+            if "id" in result:
+                statuses.append(self._follow(result, until - time.monotonic()))
+                continue
+            for line in [json.dumps(result)] if self._as_json else table(("note", note) for note in result["notes"]):
+                say(line)
+            statuses.append(
+                BAD_INPUT if result.get("status") in (400, 422) else REFUSED if result["declined"] else DONE
+            )
+        return max(statuses)
+
     def _pages(self, path: str, member: str, **filters: str | None) -> Iterator[Document]:
         query: Document = {name: value for name, value in filters.items() if value} | {"limit": _PAGE}
         while True:
@@ -152,7 +184,7 @@ class Client:
         try:
             while _is_unsettled(alert) and time.monotonic() < until:
                 time.sleep(_POLL_SECONDS)
-                alert = self.call("GET", _path(alert["id"]))
+                alert = alert | self.call("GET", _path(alert["id"]))
         finally:
             self._show(alert)
         cells = alert["cells"]

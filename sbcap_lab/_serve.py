@@ -26,8 +26,17 @@ def run(
     cells: str | None,
     ecbe: str | None,
     pcap: Path | None,
+    profile: str | None,
+    boundaries: list[str] | None,
 ) -> int:
-    given = {"listen": listen, "db": db, "cells": cells, "pcap": pcap and str(pcap), "ecbe": ecbe and {"listen": ecbe}}
+    given: dict[str, object] = {
+        "listen": listen,
+        "db": db,
+        "cells": cells,
+        "pcap": pcap and str(pcap),
+        "ecbe": ecbe and {"listen": ecbe},
+    }
+    given |= {"profile": profile, "boundaries": boundaries or None}
     overrides = {key: value for key, value in given.items() if value is not None} | {
         "mme": [{"url": url} for url in mmes or ()]
     }

@@ -14,6 +14,7 @@ from ..service._alerts import Submission
 from ..store import AlertRecord
 from . import _schemas as schemas
 from ._http import Json, read_model
+from ._notices import answer, documented_with_notices, read_alert, terms_of
 from ._routing import Cursor, Limit, Who, documented, service_of
 
 router = APIRouter(tags=["alerts"])
@@ -32,25 +33,31 @@ def _stored(request: Request, record: AlertRecord, repeated: bool, status: int) 
     return Json(service_of(request).views.alert(record), status, headers)
 
 
-@router.post("/alerts", **documented(schemas.Alert, AlertRequest, 201))
+@router.post("/alerts", **documented_with_notices(schemas.Alert, schemas.Outcome | schemas.Outcomes, 201))
 async def create_alert(request: Request, caller: Who, idempotency_key: _Key = None) -> Response:
-    """201 means that it is stored, not that it is on air: see its `cells`."""
+    """Takes JSON, CAP, CMAC or IBAG. 201 means that it is stored, not that it is on air: see its `cells`."""
     caller.require(Role.SENDER)
-    return await _submit(request, Submission(caller, await read_model(request, AlertRequest), key=idempotency_key), 201)
+    gateway, alert = service_of(request).gateway, await read_alert(request, terms := terms_of(request))
+    if not isinstance(alert, AlertRequest):
+        return answer(request, await gateway.take(caller, alert, terms))
+    gateway.require_may_skip_signing(caller)
+    return await _submit(request, Submission(caller, alert, key=idempotency_key), 201)
 
 
 @router.put("/alerts/{alert_id}", **documented(schemas.Alert, AlertRequest))
 async def update_alert(request: Request, caller: Who, alert_id: str, idempotency_key: _Key = None) -> Response:
     """Replaces the whole alert: the old messages are stopped, and new ones written."""
     caller.require(Role.SENDER)
-    return await _submit(
-        request, Submission(caller, await read_model(request, AlertRequest), alert_id, idempotency_key), 200
-    )
+    service_of(request).gateway.require_may_skip_signing(caller)
+    if not isinstance(alert := await read_alert(request), AlertRequest):
+        raise invalid("an Update in CAP, CMAC or IBAG names its alert itself: POST it to /alerts")
+    return await _submit(request, Submission(caller, alert, alert_id, idempotency_key), 200)
 
 
 @router.delete("/alerts/{alert_id}", **documented(schemas.Alert))
 async def cancel_alert(request: Request, caller: Who, alert_id: str) -> Response:
     service = service_of(request)
+    service.gateway.require_may_skip_signing(caller)
     return Json(service.views.alert(await service.alerts.cancel(caller, alert_id)))
 
 
@@ -70,13 +77,15 @@ async def stop_all(request: Request, caller: Who, idempotency_key: _Key = None) 
     )
 
 
-@router.post("/plan", **documented(schemas.Plan, AlertRequest))
+@router.post("/plan", **documented_with_notices(schemas.Plan, schemas.Plan | schemas.Plans))
 async def plan_alert(request: Request, caller: Who) -> Response:
     """A dry run: nothing is stored or sent."""
     caller.require(Role.SENDER)
-    return Json(
-        (await service_of(request).alerts.plan(await read_model(request, AlertRequest), dry_run=True)).to_json()
-    )
+    service, alert = service_of(request), await read_alert(request, terms := terms_of(request))
+    if isinstance(alert, AlertRequest):
+        return Json((await service.alerts.plan(alert, dry_run=True)).to_json())
+    plans = await service.gateway.dry_run(caller, alert, terms)
+    return Json(plans[0] if len(plans) == 1 else {"results": plans})
 
 
 @router.get("/alerts", **documented(schemas.AlertPage))

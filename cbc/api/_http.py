@@ -1,7 +1,7 @@
 """What the two HTTP applications share: bounded bodies, and errors as RFC 9457 problems."""
 
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from http import HTTPStatus
 from typing import Any, TypeVar
 
@@ -15,10 +15,12 @@ from starlette.requests import ClientDisconnect
 from sbcap._validation import parse_json, validate
 
 from .._errors import RefusedError, invalid
+from ..intake import ResponseCode, UnreadableError, UnsignedError
 from ..service._cell_list import BadCellListError
 from ..store import StoreError, StoreFullError
 
 M = TypeVar("M", bound=BaseModel)
+T = TypeVar("T")
 
 MAX_JSON_OCTETS = 8 * 1024 * 1024
 _PIECE_SECONDS = 30
@@ -54,17 +56,27 @@ async def pieces(request: Request, limit: int) -> AsyncIterator[bytes]:
         yield piece
 
 
+async def read_body(request: Request) -> bytes:
+    return b"".join([piece async for piece in pieces(request, MAX_JSON_OCTETS)])
+
+
 async def read_model(request: Request, model: type[M]) -> M:
     """Whatever the Content-Type says."""
-    body = b"".join([piece async for piece in pieces(request, MAX_JSON_OCTETS)])
-    return _parse(body, model) if len(body) < _SMALL else await trio.to_thread.run_sync(_parse, body, model)
+    return await off_the_loop(lambda body: to_model(parse_body(body), model), await read_body(request))
 
 
-def _parse(body: bytes, model: type[M]) -> M:
+async def off_the_loop(parse: Callable[[bytes], T], body: bytes) -> T:
+    return parse(body) if len(body) < _SMALL else await trio.to_thread.run_sync(parse, body)
+
+
+def parse_body(body: bytes) -> object:
     try:
-        document = parse_json(body)
+        return parse_json(body)
     except ValueError as error:
         raise RefusedError(HTTPStatus.BAD_REQUEST, "unreadable", f"the body: {error}") from None
+
+
+def to_model(document: object, model: type[M]) -> M:
     try:
         return validate(model, document)
     except ValueError as error:
@@ -75,6 +87,12 @@ def as_refusal(error: Exception) -> RefusedError:
     match error:
         case RefusedError():
             return error
+        case UnsignedError():
+            return RefusedError(HTTPStatus.FORBIDDEN, "signature", str(error))
+        case UnreadableError(code=ResponseCode.INVALID_FORMAT):
+            return RefusedError(HTTPStatus.BAD_REQUEST, "unreadable", f"the body: {error}")
+        case UnreadableError():
+            return invalid(str(error))
         case StoreFullError():
             return RefusedError(
                 HTTPStatus.INSUFFICIENT_STORAGE, "store-full", "the store's disk is full; nothing was stored or sent"
@@ -92,7 +110,7 @@ def as_refusal(error: Exception) -> RefusedError:
     return RefusedError(HTTPStatus.INTERNAL_SERVER_ERROR, "internal", "the CBC failed; its log has the cause")
 
 
-def problem(error: Exception) -> Response:
+def problem(error: Exception, more: dict[str, Any] | None = None) -> Response:
     refusal = as_refusal(error)
     status = refusal.status
     body = {
@@ -104,13 +122,13 @@ def problem(error: Exception) -> Response:
     }
     headers = dict(getattr(error, "headers", None) or {})
     headers |= {"WWW-Authenticate": "Bearer"} if status is HTTPStatus.UNAUTHORIZED else {}
-    extra = error.report.to_json() if isinstance(error, BadCellListError) else {}
+    extra = error.report.to_json() if isinstance(error, BadCellListError) else more or {}
     return Json(body | extra, status, headers, "application/problem+json")
 
 
 def new_app(on_error: Any, **options: Any) -> FastAPI:
     """With no docs page, which would load scripts from another host."""
     app = FastAPI(docs_url=None, redoc_url=None, **options)
-    for kind in RefusedError, StoreError, RequestValidationError, HTTPException, Exception:
+    for kind in RefusedError, StoreError, UnreadableError, RequestValidationError, HTTPException, Exception:
         app.add_exception_handler(kind, on_error)
     return app

@@ -8,6 +8,7 @@ from sbcap._validation import Strict
 
 State = Literal["pending", "active", "cancelled", "expired"]
 Status = Literal["scheduled", "failed", "cancelled", "unconfirmed"]
+Action = Literal["broadcast", "update", "cancel", "none"]
 _Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 
 
@@ -25,12 +26,23 @@ class Message(Strict):
     language: str | None
     dcs: int | None
     text: str | None
+    short_text: str | None
     primary: bool
     coordinates: str | None
     cells: Counts
 
 
-class Alert(Strict):
+class _OfNotice(Strict):
+    """These come only in the answer to CAP, CMAC or IBAG."""
+
+    action: Action | None = None
+    reason: str | None = None
+    declined: Annotated[bool, Field(description="It asks for something that is not done")] = False
+    identifier: str | None = None
+    status: Annotated[int | None, Field(description="Among several: the HTTP status that it would have alone")] = None
+
+
+class Alert(_OfNotice):
     id: str
     kind: Literal["alert", "stop-all"]
     state: State
@@ -45,6 +57,17 @@ class Alert(Strict):
     cells: Counts
     stop_pending: Annotated[bool, Field(description="Some pool has yet to take a stop")]
     notes: list[str]
+
+
+class NoAlert(_OfNotice):
+    notes: list[str]
+
+
+Outcome = Alert | NoAlert
+
+
+class Outcomes(Strict):
+    results: list[Outcome]
 
 
 class AlertPage(Strict):
@@ -69,22 +92,29 @@ class PlannedMessage(Strict):
     language: str | None
     dcs: int | None
     text: str | None
+    short_text: str | None
     coordinates: str | None
     pages: int
     primary: bool
 
 
 class Plan(Strict):
-    action: Literal["broadcast", "none"]
+    action: Action
+    identifier: str | None = None
     reason: str
     cells: int
     messages: list[PlannedMessage]
-    starts: _Time
+    starts: _Time | None
     expires: _Time | None
+    repeat_seconds: int
     broadcasts: int
     requests: int
     pools: list[str]
     notes: list[str]
+
+
+class Plans(Strict):
+    results: list[Plan]
 
 
 class Peer(Strict):

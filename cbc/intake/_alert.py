@@ -1,5 +1,6 @@
 """An alert, as JSON (docs/api.md)."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
@@ -19,6 +20,18 @@ def format_time(seconds: float) -> str:
         .replace(".000", "")
         .replace("+00:00", "Z")
     )
+
+
+def parse_ids(text: str) -> list[range]:
+    """Message identifiers, such as `4370-4382,4396`. Raises `ValueError`."""
+    ranges = []
+    for item in text.split(","):
+        ends = re.fullmatch(r"\s*([0-9]\w*)\s*-\s*([0-9]\w*)\s*", item)
+        first, last = map(parse_message_id, ends.groups() if ends else (item, item))
+        if last < first:
+            raise ValueError(f"the range {item.strip()} runs backwards")
+        ranges.append(range(first, last + 1))
+    return ranges
 
 
 def _parse_time(value: object) -> float:
@@ -51,6 +64,10 @@ class Text(Strict):
     message_id: Annotated[MessageId | None, Field(description="In place of the one that follows from its position")] = (
         None
     )
+    dcs: Annotated[int | None, Field(ge=0, le=255, description="In place of the one that follows from the text")] = None
+    short_text: Annotated[
+        str | None, Field(max_length=1395, description="For GSM and UMTS, under the same serial number")
+    ] = None
 
 
 class Encoded(Strict):
@@ -86,6 +103,9 @@ class AlertRequest(Strict):
     geofence: Annotated[bool, Field(description="Send the shapes too, so that only handsets inside them show it")] = (
         False
     )
+    trigger_seconds: Annotated[
+        int | None, Field(ge=0, le=MAX_PERIOD, description="With geofence: how often to send the trigger. 0 for never")
+    ] = None
     repeat_seconds: Annotated[int, Field(ge=0, le=MAX_PERIOD, description="0 to broadcast once")] = 60
     broadcasts: Annotated[int | None, Field(ge=1, le=65535, description="End after this many")] = None
     starts: Time | None = None
@@ -112,6 +132,8 @@ class AlertRequest(Strict):
             raise ValueError(
                 "geofence: the area must be circles and polygons alone, or handsets in the rest would hide it"
             )
+        if self.trigger_seconds and not self.geofence:
+            raise ValueError("trigger_seconds: it needs geofence")
         if self.repeat_seconds == 0 and (self.broadcasts or 1) > 1:
             raise ValueError("broadcasts: with repeat_seconds 0 there is only one")
         if self.starts is not None and self.expires is not None and self.expires <= self.starts:
@@ -121,3 +143,11 @@ class AlertRequest(Strict):
 
 class StopAllRequest(Strict):
     area: Area
+
+
+class Changes(Strict):
+    """What a sender may put in place of a notice's own."""
+
+    message_id: MessageId | None = None
+    text: Annotated[str | None, Field(min_length=1, max_length=100_000)] = None
+    expires: Time | None = None

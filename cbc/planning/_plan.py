@@ -1,17 +1,21 @@
 """An alert's plan: its messages, their time on air, and their target."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sbcap.cbs import Circle, Content, Coordinates, EtwsKind, Point, Polygon, Scope, WarningType, message_class
+from sbcap.cbs import TRIGGER_MESSAGE_ID, EtwsKind, GeofenceTrigger, Scope, WarningType, message_class
 from sbcap.cbs._coding import language_code
 from sbcap.cells import CellTable
+from sbcap.cells._boundaries import Boundaries
 
 from ..intake import AlertRequest, Area, format_time
-from ..intake._alert import Encoded, Etws, Text
+from ..intake._alert import Etws
+from ._contents import contents_of
+from ._geofence import coordinates_of
 from ._target import Target
-from ._targeting import SizeLimits, find_target
+from ._targeting import SizeLimits, find_target, needs_cell_list
 
 MAX_COUNT = 65535
 _ONCE_SECONDS = 60
@@ -30,6 +34,8 @@ class Draft:
     message_id: int
     language: str | None = None
     text: str | None = None
+    short_text: str | None = None
+    """For radios that take only a short one. It has the same serial number (ATIS-0700010 5.2, requirement 12)."""
     dcs: int | None = None
     content: bytes | None = None
     warning_type: bytes | None = None
@@ -85,6 +91,26 @@ class Plan:
     """The scope, and for ETWS the alert and popup bits."""
     unresolved: bool = False
     """The area has shapes or geocodes, and there is no cell list to look them up in."""
+    trigger_seconds: int = 0
+
+    def trigger(self, serials: Sequence[int]) -> Draft | None:
+        """The geo-fencing trigger for its messages, once they have these numbers.
+
+        Cells repeat it like any message, so it ends with its alert and goes on without the CBC. Handsets act on
+        each repetition (ATIS-0700036 B.1).
+        """
+        first = self.drafts[0]
+        if not self.trigger_seconds or first.starts + self.trigger_seconds >= first.ends:
+            return None
+        content = GeofenceTrigger(zip((draft.message_id for draft in self.drafts), serials, strict=True)).to_content()
+        return Draft(
+            message_id=TRIGGER_MESSAGE_ID,
+            dcs=int(content.dcs),
+            content=content.octets,
+            period=self.trigger_seconds,
+            starts=first.starts + self.trigger_seconds,
+            ends=first.ends,
+        )
 
     def to_json(self) -> dict[str, Any]:
         """As a dry run shows it."""
@@ -99,7 +125,7 @@ class Plan:
             )
         messages = [
             {"message_id": d.message_id, "language": d.language, "dcs": d.dcs, "text": d.text}
-            | {"coordinates": d.coordinates and d.coordinates.hex()}
+            | {"short_text": d.short_text, "coordinates": d.coordinates and d.coordinates.hex()}
             | {"pages": d.content[0] if d.content else 0, "primary": d.warning_type is not None}
             for d in self.drafts
         ]
@@ -111,6 +137,7 @@ class Plan:
             "messages": messages,
             "starts": format_time(first.starts),
             "expires": None if first.ends == math.inf else format_time(first.ends),
+            "repeat_seconds": first.period,
             "broadcasts": first.broadcasts_left(first.starts),
             "requests": len(parts),
             "pools": sorted({part.pool or "*" for part in parts}),
@@ -121,8 +148,15 @@ class Plan:
 NO_CELLS = "no cell lies in the area, so nothing is broadcast"
 
 
-def plan_alert(alert: AlertRequest, table: CellTable | None, limits: SizeLimits, now: float) -> Plan:
-    """Raises `ValueError`, naming the member at fault."""
+def plan_alert(
+    alert: AlertRequest,
+    table: CellTable | None,
+    limits: SizeLimits,
+    now: float,
+    boundaries: Boundaries | None = None,
+    trigger_seconds: int = 0,
+) -> Plan:
+    """`trigger_seconds` is for an alert that names none. Raises `ValueError`, naming the member at fault."""
     starts = max(now, alert.starts or now)
     if alert.expires is not None and alert.expires <= now:
         raise ValueError(f"expires: {format_time(alert.expires)} has passed")
@@ -132,13 +166,15 @@ def plan_alert(alert: AlertRequest, table: CellTable | None, limits: SizeLimits,
     if _LAST_TIME < ends < math.inf:
         raise ValueError("broadcasts: they would last beyond the year 9999")
     etws = alert.etws or Etws() if message_class(alert.message_id).etws else None
-    coordinates = _coordinates(alert.area) if alert.geofence else None
+    notes: list[str] = []
+    coordinates = coordinates_of(alert.area, notes) if alert.geofence else None
     drafts = tuple(
         Draft(
             message_id=message_id,
             language=(content and (content.language or (text and text.language and language_code(text.language))))
             or None,
             text=text.text if text else content.text if content else None,
+            short_text=text.short_text if text else None,
             dcs=int(content.dcs) if content else None,
             content=content.octets if content else None,
             warning_type=_primary(alert.message_id, etws),
@@ -147,66 +183,37 @@ def plan_alert(alert: AlertRequest, table: CellTable | None, limits: SizeLimits,
             starts=starts,
             ends=ends,
         )
-        for message_id, text, content in _contents(alert)
+        for message_id, text, content in contents_of(alert)
     )
     octets = (
         _OVERHEAD_OCTETS + max(len(d.content or b"") for d in drafts) + (len(coordinates) + 8 if coordinates else 0)
     )
-    target, notes = find_target(alert.area, table, limits, octets)
-    if coordinates and any(len(polygon) > 1 for polygon in alert.area.polygons):
-        notes.append("coordinates cannot have holes, so handsets in a hole show it if their cell broadcasts it")
+    target, remarks = find_target(alert.area, table, limits, octets, boundaries)
+    notes += remarks
+    trigger = 0 if not coordinates else trigger_seconds if alert.trigger_seconds is None else alert.trigger_seconds
+    if trigger and starts + trigger < ends:
+        notes.append(f"a geo-fencing trigger ({TRIGGER_MESSAGE_ID}) follows it every {trigger:,} s")
     if any(d.language is None and message_class(d.message_id).additional_language for d in drafts):
         notes.append(
             "handsets show an additional language only to those who chose it, so a text that names none is hidden"
         )
-    unresolved = table is None and alert.area.needs_cell_list
+    unresolved = table is None and needs_cell_list(alert.area)
     if not target.parts and not unresolved:
         notes.insert(0, NO_CELLS)
     if ends == math.inf:
         notes.append("it has no expiry, so cells broadcast it until it is cancelled, even if the CBC is gone")
     bits = Scope[alert.scope.upper().replace("-", "_")], bool(etws and etws.alert), bool(etws and etws.popup)
-    return Plan(drafts, target, tuple(notes), bits, unresolved)
+    return Plan(drafts, target, tuple(notes), bits, unresolved, trigger)
 
 
-def plan_stop_all(area: Area, table: CellTable | None, limits: SizeLimits, now: float) -> Plan:
+def plan_stop_all(
+    area: Area, table: CellTable | None, limits: SizeLimits, now: float, boundaries: Boundaries | None = None
+) -> Plan:
     """Its identifier, that of the monthly test, and its serial number serve only to match the answers."""
-    target, notes = find_target(area, table, limits, _OVERHEAD_OCTETS)
+    target, notes = find_target(area, table, limits, _OVERHEAD_OCTETS, boundaries)
     return Plan(
-        (Draft(message_id=4380, starts=now),), target, tuple(notes), unresolved=table is None and area.needs_cell_list
+        (Draft(message_id=4380, starts=now),), target, tuple(notes), unresolved=table is None and needs_cell_list(area)
     )
-
-
-def _contents(alert: AlertRequest) -> list[tuple[int, Text | None, Content | None]]:
-    if not alert.texts:
-        return [(alert.message_id, None, _encoded(alert.content) if alert.content else None)]
-    kind, contents = message_class(alert.message_id), []
-    additional = alert.message_id if kind.additional_language else kind.counterpart or alert.message_id
-    for index, text in enumerate(alert.texts):
-        try:
-            content = Content.from_text(text.text, text.language)
-        except ValueError as error:
-            raise ValueError(f"texts[{index}]: {error}") from None
-        by_position = additional if index else alert.message_id
-        contents.append((by_position if text.message_id is None else text.message_id, text, content))
-    return list(contents)
-
-
-def _coordinates(area: Area) -> bytes:
-    try:
-        shapes: list[Circle | Polygon] = [Circle(Point(c.lat, c.lon), c.radius_m) for c in area.circles]
-        shapes += (Polygon((lat, (lon + 180) % 360 - 180) for lon, lat in outer) for outer, *_ in area.polygons)
-        return Coordinates(shapes).encode()
-    except ValueError as error:
-        raise ValueError(f"geofence: {error}") from None
-
-
-def _encoded(encoded: Encoded) -> Content:
-    try:
-        if encoded.data:
-            return Content.from_data(bytes.fromhex(encoded.data), encoded.dcs)
-        return Content.from_pages([bytes.fromhex(page) for page in encoded.pages], encoded.dcs)
-    except ValueError as error:
-        raise ValueError(f"content: {error}") from None
 
 
 def _primary(message_id: int, etws: Etws | None) -> bytes | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sbcap.cells import CellTable, Region, cells_meeting_circle
-from sbcap.cells._columns import label
+from sbcap.cells._boundaries import Boundaries
 from sbcap.cells._keys import (
     NO_KEYS,
     Keys,
@@ -27,6 +27,7 @@ from sbcap.cells._keys import (
 from sbcap.identities import EmergencyAreaList
 
 from ..intake import Area
+from ._geocodes import Geocodes, is_nationwide
 from ._target import UNKNOWN, Part, Target
 
 DEFAULT_MAX_REQUEST_OCTETS = 16_000
@@ -46,16 +47,22 @@ class SizeLimits:
         return self.by_pool.get(pool or "") or min(self.by_pool.values(), default=DEFAULT_MAX_REQUEST_OCTETS)
 
 
-def find_target(area: Area, table: CellTable | None, limits: SizeLimits, overhead: int) -> tuple[Target, list[str]]:
+def find_target(
+    area: Area, table: CellTable | None, limits: SizeLimits, overhead: int, boundaries: Boundaries | None
+) -> tuple[Target, list[str]]:
     """The target, and what its sender should know. `overhead` is the octets of a request apart from its lists."""
     builder = _Builder(table, limits, overhead)
-    if area.whole_network:
+    if area.whole_network or is_nationwide(area.geocodes):
         rows = np.arange(table.lte_rows if table else 0)
         keys, areas = (table.keys[rows], table.areas_of(rows)) if table else (NO_KEYS, NO_KEYS)
         builder.add(Part(None, None, None, listed=bool(table)), keys, areas)
     else:
-        builder.add_area(area)
+        builder.add_area(area, boundaries or {})
     return builder.finish(), builder.notes
+
+
+def needs_cell_list(area: Area) -> bool:
+    return bool(area.geocodes or area.circles or area.geometry) and not is_nationwide(area.geocodes)
 
 
 def is_small(area: Area, table: CellTable | None) -> bool:
@@ -94,12 +101,12 @@ class _Builder:
         order = np.argsort(keys, kind="stable")
         return Target(tuple(self._parts), keys[order], np.concatenate(self._areas)[order], part_of[order])
 
-    def add_area(self, area: Area) -> None:
+    def add_area(self, area: Area, boundaries: Boundaries) -> None:
         cells, tais = distinct(keys_of_cells(area.cell_list)), distinct(keys_of_tais(area.tai_list))
         emergency_areas = sorted(set(area.emergency_area_list))
         if table := self._table:
             at, listed = find(table.keys, cells)
-            found = [at[listed], table.rows_in_areas(tais), *self._shapes_and_geocodes(area, table)]
+            found = [at[listed], table.rows_in_areas(tais), *self._shapes_and_geocodes(area, table, boundaries)]
             found += [table.emergency_areas[code] for code in emergency_areas if code in table.emergency_areas]
             self._add_rows(table, _union(found, len(table)))
             cells, tais = cells[~listed], tais[table.area_sizes(tais) == 0]
@@ -121,7 +128,7 @@ class _Builder:
         for cut in self._cuts(None, len(emergency_areas), _EMERGENCY_AREA_OCTETS):
             self.add(Part(None, None, EmergencyAreaList(emergency_areas[cut]), listed=False))
 
-    def _shapes_and_geocodes(self, area: Area, table: CellTable) -> Iterator[Rows]:
+    def _shapes_and_geocodes(self, area: Area, table: CellTable, boundaries: Boundaries) -> Iterator[Rows]:
         for circle in area.circles:
             yield cells_meeting_circle(table, circle.lat, circle.lon, circle.radius_m)
         if area.geometry:
@@ -129,14 +136,16 @@ class _Builder:
             if region.crosses_antimeridian:
                 self.notes.append("an edge of over 180 degrees is taken the short way, across the antimeridian")
             yield region.cells_meeting(table)
-        if (area.circles or area.geometry) and table.without_position:
+        if (area.circles or area.geometry or (area.geocodes and boundaries)) and table.without_position:
             self.notes.append(
                 f"{table.without_position:,} cell(s) of the list have no position, so no shape selects them"
             )
-        yield from (table.geocodes[label(code)] for code in area.geocodes if label(code) in table.geocodes)
-        if unknown := [code for code in area.geocodes if label(code) not in table.geocodes]:
+        rows, unknown = Geocodes(table, boundaries).find(area.geocodes)
+        yield from rows
+        if unknown:
             self.notes.append(
-                f"no cell of the list has the geocode(s) {_some(unknown[:_NAMED], len(unknown))}; leading zeros count"
+                f"no cell of the list {'and no boundary ' if boundaries else ''}has the geocode(s) "
+                f"{_some(unknown[:_NAMED], len(unknown))}; leading zeros count"
             )
 
     def _add_rows(self, table: CellTable, rows: Rows) -> None:

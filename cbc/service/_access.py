@@ -8,10 +8,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from sbcap.cbs import parse_message_id
-
 from .._errors import conflict, forbidden, invalid
-from ..intake import format_time
+from ..intake import format_time, parse_ids
 from ..store import AuditEntry, Store, Token
 
 
@@ -47,18 +45,6 @@ class Caller:
                 raise forbidden(
                     f"the token is limited to message identifiers {self.message_ids}, and this uses {message_id}"
                 )
-
-
-def parse_ids(text: str) -> list[range]:
-    """Raises `ValueError`."""
-    ranges = []
-    for item in text.split(","):
-        ends = re.fullmatch(r"\s*([0-9]\w*)\s*-\s*([0-9]\w*)\s*", item)
-        first, last = map(parse_message_id, ends.groups() if ends else (item, item))
-        if last < first:
-            raise ValueError(f"the range {item.strip()} runs backwards")
-        ranges.append(range(first, last + 1))
-    return ranges
 
 
 def digest_of(secret: str) -> str:

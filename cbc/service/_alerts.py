@@ -5,7 +5,7 @@ import json
 import logging
 import time
 import uuid
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, replace
 from http import HTTPStatus
@@ -20,7 +20,7 @@ from sbcap.cells import CellTable
 from .._errors import RefusedError, conflict, invalid, not_found
 from ..delivery import Ledger, Phase, count_statuses
 from ..intake import AlertRequest, StopAllRequest
-from ..planning import Plan, plan_alert, plan_stop_all
+from ..planning import Plan, Receipt, plan_alert, plan_stop_all
 from ..planning._plan import NATIONAL_IDS
 from ..planning._targeting import is_small
 from ..store import AlertRecord, AuditEntry, MessageRecord, StoreError
@@ -28,10 +28,12 @@ from ._access import Caller, Role
 from ._core import Core
 from ._live import Live, LiveAlerts
 from ._peers import Peers
+from ._rules import Rules
 
 _log = logging.getLogger(__name__)
 
 MAX_LIVE_ALERTS = 20_000
+NEEDS_CELL_LIST = "area: shapes and geocodes need a cell list, and none is loaded"
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Submission:
     """The caller's idempotency key."""
     ecbe_serial: int | None = None
     """osmo-cbc's API has the sender choose it."""
+    receipt: Receipt | None = None
+    """Of the notice that asks for it."""
 
     @property
     def document(self) -> dict[str, Any]:
@@ -55,37 +59,43 @@ class Submission:
 
 
 class Alerts:
-    def __init__(self, core: Core, peers: Peers, live: LiveAlerts, table: Callable[[], CellTable | None]) -> None:
+    def __init__(
+        self, core: Core, peers: Peers, live: LiveAlerts, table: Callable[[], CellTable | None], rules: Rules
+    ) -> None:
         self.ceased = False
+        self._rules = rules
         self._core, self._peers, self._live, self._table = core, peers, live, table
         self._committing, self._ordinary = trio.StrictFIFOLock(), trio.StrictFIFOLock()
         self._planning, self._dry_runs = trio.CapacityLimiter(2), trio.CapacityLimiter(1)
 
+    def planner(self, now: float) -> Callable[[AlertRequest | StopAllRequest], Plan]:
+        """With the cell list of this moment, for any thread. It raises `ValueError`."""
+        arguments, pools = (
+            (self._table(), self._peers.limits, now, self._rules.boundaries),
+            self._peers.dispatcher.pools,
+        )
+
+        def plan(request: AlertRequest | StopAllRequest) -> Plan:
+            if isinstance(request, StopAllRequest):
+                return _with_pool_notes(plan_stop_all(request.area, *arguments), pools)
+            return _with_pool_notes(plan_alert(request, *arguments, self._rules.profile.trigger_seconds), pools)
+
+        return plan
+
     async def plan(self, request: AlertRequest | StopAllRequest, *, dry_run: bool = False) -> Plan:
-        arguments = self._table(), self._peers.limits, self._core.now()
+        planner, area = self.planner(self._core.now()), request.area
         urgent = (
             isinstance(request, StopAllRequest)
             or request.message_id in NATIONAL_IDS
             or message_class(request.message_id).etws
         )
-        limiter = self._dry_runs if dry_run else self._planning if request.area.geometry and not urgent else None
+        limiter = self._dry_runs if dry_run else self._planning if area.geometry and not urgent else None
         try:
-            if isinstance(request, StopAllRequest):
-                plan = await self._core.compute(plan_stop_all, request.area, *arguments, limiter=limiter)
-            elif is_small(request.area, arguments[0]):  # a thread would double its time
-                plan = plan_alert(request, *arguments)
-            else:
-                plan = await self._core.compute(plan_alert, request, *arguments, limiter=limiter)
+            if isinstance(request, AlertRequest) and is_small(area, self._table()):  # a thread would double its time
+                return planner(request)
+            return await self._core.compute(planner, request, limiter=limiter)
         except ValueError as error:
             raise invalid(str(error)) from None
-        pools = self._peers.dispatcher.pools
-        if not pools:
-            return replace(plan, notes=(*plan.notes, "no MME is configured, so nothing is sent"))
-        if strangers := sorted({part.pool for part in plan.target.parts if part.pool and part.pool not in pools}):
-            return replace(
-                plan, notes=(*plan.notes, f"no MME is in {', '.join(strangers[:5])}, so those cells go to every pool")
-            )
-        return plan
 
     async def submit(self, submission: Submission) -> tuple[AlertRecord, bool]:
         """The alert as committed, and whether this was only a repeat. Raises `RefusedError` or `StoreError`."""
@@ -96,24 +106,24 @@ class Alerts:
         plan = await self.plan(request)
         caller.require_ids(draft.message_id for draft in plan.drafts)
         if plan.unresolved:
-            raise invalid("area: shapes and geocodes need a cell list, and none is loaded")
-        async with self._turn(plan.drafts[0].urgent):
+            raise invalid(NEEDS_CELL_LIST)
+        async with self.turn(plan.drafts[0].urgent):
             if earlier := await self._repeated(submission):
                 return earlier, True
-            record = await self._commit(submission, plan)
+            record = await self.commit(submission, plan)
         self._core.metrics.commit.observe(time.perf_counter() - began)
         return record, False
 
     async def trigger(self, caller: Caller, alert_id: str, key: str | None) -> tuple[AlertRecord, bool]:
         """Broadcast a geo-fencing trigger for an alert, once and over its area. It is an alert of its own."""
         record = await self.record(alert_id)
-        caller.require_ids(message.draft.message_id for message in record.messages)
+        caller.require_ids(message.draft.message_id for message in record.warnings)
         if (state := record.state(self._core.now())) != "active":
             raise conflict(f"the alert is {state}, so no handset is to show it")
         if not record.messages[0].draft.coordinates:
             raise conflict("the alert was sent without geofence, so no handset holds it back")
         content = GeofenceTrigger(
-            (message.draft.message_id, message.serial) for message in record.messages
+            (message.draft.message_id, message.serial) for message in record.warnings
         ).to_content()
         request = {
             "message_id": TRIGGER_MESSAGE_ID,
@@ -125,25 +135,27 @@ class Alerts:
 
     async def cancel(self, caller: Caller, alert_id: str) -> AlertRecord:
         """Harmless on an alert that has ended. It is allowed while intake has ceased, and on a full disk."""
-        async with self._turn(urgent=True):
-            record, now = await self.record(alert_id), self._core.now()
-            caller.require_ids(message.draft.message_id for message in record.messages)
-            entry = next((entry for entry in self._live.unstored_cancels if entry.alert_id == alert_id), None)
-            if not entry and record.state(now) not in ("pending", "active"):
-                return record
-            cancelled = replace(record, cancelled_at=now, updated_at=now)
-            try:
-                await self._core.ask(self._core.store.cancel, AuditEntry(now, caller.actor, "alert.cancel", alert_id))
-            except StoreError as error:
-                self._live.unstored_cancels += (
-                    [] if entry else [AuditEntry(now, caller.actor, "alert.cancel", alert_id)]
-                )
-                text = f"the alert is being stopped, but a restart would resume it, as that is not stored yet: {error}"
-                raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "not-stored", text) from None
-            finally:
-                self._live.withdraw(cancelled)
-            self._done(caller, "cancel", cancelled)
-            return cancelled
+        async with self.turn(urgent=True):
+            return await self.withdraw(caller, alert_id)
+
+    async def withdraw(self, caller: Caller, alert_id: str) -> AlertRecord:
+        """As `cancel`, within a `turn`."""
+        record, now = await self.record(alert_id), self._core.now()
+        caller.require_ids(message.draft.message_id for message in record.warnings)
+        entry = next((entry for entry in self._live.unstored_cancels if entry.alert_id == alert_id), None)
+        if not entry and record.state(now) not in ("pending", "active"):
+            return record
+        cancelled = replace(record, cancelled_at=now, updated_at=now)
+        try:
+            await self._core.ask(self._core.store.cancel, AuditEntry(now, caller.actor, "alert.cancel", alert_id))
+        except StoreError as error:
+            self._live.unstored_cancels += [] if entry else [AuditEntry(now, caller.actor, "alert.cancel", alert_id)]
+            text = f"the alert is being stopped, but a restart would resume it, as that is not stored yet: {error}"
+            raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "not-stored", text) from None
+        finally:
+            self._live.withdraw(cancelled)
+        self._done(caller, "cancel", cancelled)
+        return cancelled
 
     async def record(self, alert_id: str) -> AlertRecord:
         if live := self._live.by_id.get(alert_id):
@@ -152,12 +164,16 @@ class Alerts:
             return record
         raise not_found(f"there is no alert {alert_id[:64]!r}")
 
+    def unended(self, alert_ids: Sequence[str]) -> list[AlertRecord]:
+        records = (live.record for alert_id in alert_ids if (live := self._live.by_id.get(alert_id)))
+        return [record for record in records if record.state(self._core.now()) in ("pending", "active")]
+
     def running(self, *states: str) -> list[Live]:
         now = self._core.now()
         return [live for live in self._live.by_id.values() if live.record.state(now) in states]
 
     @asynccontextmanager
-    async def _turn(self, urgent: bool) -> AsyncIterator[None]:
+    async def turn(self, urgent: bool) -> AsyncIterator[None]:
         """One at a time and in order, but the urgent wait for one other at most. What is begun is finished."""
         async with AsyncExitStack() as held:
             for lock in [self._committing] if urgent else [self._ordinary, self._committing]:
@@ -176,7 +192,8 @@ class Alerts:
             )
         return await self.record(earlier[1])
 
-    async def _commit(self, submission: Submission, plan: Plan) -> AlertRecord:
+    async def commit(self, submission: Submission, plan: Plan, cancelling: Sequence[AlertRecord] = ()) -> AlertRecord:
+        """Only within a `turn`."""
         caller, stop_all = submission.caller, isinstance(submission.request, StopAllRequest)
         if self.ceased and not stop_all:
             raise RefusedError(
@@ -192,10 +209,10 @@ class Alerts:
             plan = replace(
                 plan, notes=(*plan.notes, f"where they meet, it replaces {', '.join(o.id for o in displaced[:10])}")
             )
-        now, silenced = self._core.now(), self._silenced_by(plan) if stop_all else []
-        record = _new_record(submission, plan, self._serials(submission, plan, old), old, now)
+        now, silenced = self._core.now(), self._silenced_by(plan) if stop_all else cancelling
+        record = _new_record(submission, *self._with_trigger(plan, self._serials(submission, plan, old)), old, now)
         action = "stop-all" if stop_all else "update" if old else "create"
-        sent = [{"message_id": m.draft.message_id, "serial": m.serial, "text": m.draft.text} for m in record.messages]
+        sent = [{"message_id": m.draft.message_id, "serial": m.serial, "text": m.draft.text} for m in record.warnings]
         detail = {"revision": record.revision, "messages": sent, "cells": len(plan.target.keys)}
         record = await self._core.ask(
             self._core.store.save_revision,
@@ -205,6 +222,7 @@ class Alerts:
             AuditEntry(now, caller.actor, f"alert.{action}", record.id, detail),
             (caller.name, submission.key, submission.fingerprint) if submission.key else None,
             [other.id for other in silenced],
+            submission.receipt,
         )
         for other in silenced:
             self._live.withdraw(replace(other, cancelled_at=now, updated_at=now))
@@ -217,7 +235,7 @@ class Alerts:
         if submission.updates is None:
             return None
         old = await self.record(submission.updates)
-        submission.caller.require_ids(message.draft.message_id for message in old.messages)
+        submission.caller.require_ids(message.draft.message_id for message in old.warnings)
         if (state := old.state(self._core.now())) not in ("pending", "active"):
             raise conflict(f"the alert is {state}; send a new one")
         return old
@@ -230,6 +248,15 @@ class Alerts:
         if any(job.draft.message_id == message_id and job.phase is not Phase.STOPPING for job in jobs):
             raise conflict(f"message identifier {message_id} is in use")
         return [submission.ecbe_serial]
+
+    def _with_trigger(self, plan: Plan, serials: list[int]) -> tuple[Plan, list[int]]:
+        if not (trigger := plan.trigger(serials)):
+            return plan, serials
+        try:
+            own = self._live.serials.choose(replace(plan, drafts=(trigger,)), self._core.now(), [])
+        except RefusedError as error:  # the warning matters more
+            return replace(plan, notes=(*plan.notes, f"no trigger is sent after all: {error}")), serials
+        return replace(plan, drafts=(*plan.drafts, trigger)), serials + own
 
     def _displaced_by(self, plan: Plan, own_id: str | None) -> list[AlertRecord]:
         """The ETWS alerts that an ETWS alert will take off the air."""
@@ -253,9 +280,18 @@ class Alerts:
         return [live.record for live in meeting]
 
     def _done(self, caller: Caller, action: str, record: AlertRecord) -> None:
-        pairs = ", ".join(f"{message.draft.message_id}/0x{message.serial:04x}" for message in record.messages)
+        pairs = ", ".join(f"{message.draft.message_id}/0x{message.serial:04x}" for message in record.warnings)
         _log.info("%s: %s %s (%s)", caller.actor, action, record.id, pairs)
         self._core.metrics.intake.labels(action).inc()
+
+
+def _with_pool_notes(plan: Plan, pools: Collection[str]) -> Plan:
+    if not pools:
+        return replace(plan, notes=(*plan.notes, "no MME is configured, so nothing is sent"))
+    if strangers := sorted({part.pool for part in plan.target.parts if part.pool and part.pool not in pools}):
+        note = f"no MME is in {', '.join(strangers[:5])}, so those cells go to every pool"
+        return replace(plan, notes=(*plan.notes, note))
+    return plan
 
 
 def _new_record(

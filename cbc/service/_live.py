@@ -179,7 +179,8 @@ class LiveAlerts:
         ]
         for job, snapshot, settled in entries:
             self._progress.messages[job.id] = snapshot, count_statuses(snapshot), now if settled else None
-        self._progress.alerts[live.record.id] = live.record.revision, (counts := count_statuses(combine(snapshots)))
+        shown = snapshots[: len(live.record.warnings)]
+        self._progress.alerts[live.record.id] = live.record.revision, (counts := count_statuses(combine(shown)))
         self._core.publish("cells", {"id": live.record.id, "cells": counts})
         if not self._has_ended(live):
             live.jobs = [job for job in live.jobs if job.phase is not Phase.DONE or job in current]

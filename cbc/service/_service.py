@@ -19,20 +19,23 @@ from ._access import Caller, Role, digest_of
 from ._alerts import Alerts
 from ._cell_list import CellListHolder
 from ._core import Core, Environment
+from ._gateway import Gateway
 from ._live import LiveAlerts
 from ._peers import Peers
+from ._rules import Rules
 from ._views import Views
 
 _log = logging.getLogger(__name__)
 
 
 class Service:
-    def __init__(self, config: Config, transport: Transport, core: Core, admin_token: str | None) -> None:
+    def __init__(self, config: Config, transport: Transport, core: Core, admin_token: str | None, rules: Rules) -> None:
         self.config, self.core = config, core
         self.peers = Peers(core, config, transport)
         self.cell_list = CellListHolder(core, config.cells)
         self.live = LiveAlerts(core, self.peers)
-        self.alerts = Alerts(core, self.peers, self.live, lambda: self.cell_list.table)
+        self.alerts = Alerts(core, self.peers, self.live, lambda: self.cell_list.table, rules)
+        self.gateway = Gateway(core, self.alerts, rules, config.gateway_id, self.set_ceased)
         self.views = Views(core, self.live)
         self._admin_digest = digest_of(admin_token) if admin_token else None
         self._add_gauges()
@@ -88,10 +91,11 @@ async def open_service(
 ) -> AsyncIterator[Service]:
     """Resume what the store holds, and deliver for the length of the block. Warnings stay on air after it.
 
-    Raises `StoreError`, `SctpError`, `OSError`, or `RefusedError` for a bad cell list.
+    Raises `StoreError`, `SctpError`, `OSError`, or `RefusedError` for a bad cell list, profile or other file.
     """
+    rules = Rules.load(config)
     with closing(Store(config.db)) as store:
-        service = Service(config, transport, core := Core(store, environment or Environment()), admin_token)
+        service = Service(config, transport, core := Core(store, environment or Environment()), admin_token, rules)
         settings = await core.ask(store.settings)
         service.alerts.ceased = settings["ceased"]
         await core.compute(service.cell_list.load, settings)

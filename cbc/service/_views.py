@@ -22,9 +22,9 @@ class Views:
         """With its counts as of now, if it is being delivered."""
         live = self._live.by_id.get(record.id)
         record = live.record if live else record
-        counts, each = record.counts, [message.counts for message in record.messages]
+        counts, each = record.counts, [message.counts for message in record.warnings]
         if live:
-            snapshots = self._live.snapshots(live)
+            snapshots = self._live.snapshots(live)[: len(record.warnings)]
             each = [count_statuses(snapshot) for snapshot in snapshots]
             counts = each[0] if len(each) == 1 else count_statuses(combine(snapshots))
         stopping = (job for job in live.jobs if job.phase is Phase.STOPPING) if live else ()
@@ -42,8 +42,8 @@ class Views:
             "messages": [
                 {"message_id": m.draft.message_id, "serial": m.serial, "language": m.draft.language, "dcs": m.draft.dcs}
                 | {"text": m.draft.text, "primary": m.draft.warning_type is not None, "cells": cells}
-                | {"coordinates": m.draft.coordinates and m.draft.coordinates.hex()}
-                for m, cells in zip(record.messages, each, strict=True)
+                | {"short_text": m.draft.short_text, "coordinates": m.draft.coordinates and m.draft.coordinates.hex()}
+                for m, cells in zip(record.warnings, each, strict=True)
             ],
             "cells": counts,
             "stop_pending": any(not job.courses or any(c.unstopped for c in job.courses.values()) for job in stopping),
@@ -53,7 +53,7 @@ class Views:
     async def cells(self, record: AlertRecord, status: str | None, after: int | None, limit: int) -> dict[str, Any]:
         """In the order of their identities. `after` is a cell's key."""
         live = self._live.by_id.get(record.id)
-        snapshots = live and self._live.snapshots(live)
+        snapshots = live and self._live.snapshots(live)[: len(live.record.warnings)]
         if not snapshots:
             stored = await self._core.ask(self._core.store.cells, record)
             snapshots = [snapshot or Ledger(target).snapshot() for target, snapshot in stored]

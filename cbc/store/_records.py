@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from sbcap.cbs import TRIGGER_MESSAGE_ID
+
 from ..delivery import Snapshot
 from ..planning import Draft
 
@@ -44,6 +46,13 @@ class AlertRecord:
     counts: Counts
     messages: tuple[MessageRecord, ...]
     """Of the latest revision."""
+
+    @property
+    def warnings(self) -> tuple[MessageRecord, ...]:
+        """Its messages without the geo-fencing trigger, which the CBC may have put after them."""
+        last = self.messages[-1].draft
+        is_added = len(self.messages) > 1 and last.message_id == TRIGGER_MESSAGE_ID and last.text is None
+        return self.messages[:-1] if is_added else self.messages
 
     def state(self, now: float) -> str:
         """It follows from the times, so starting and expiring need no write."""

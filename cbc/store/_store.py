@@ -9,19 +9,30 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, func, insert, or_, select, update
 
 from ..delivery import Snapshot
-from ..planning import Draft, Target
+from ..planning import Draft, Receipt, Target
 from . import _blobs
 from ._database import Database, StoreFullError
 from ._records import AlertRecord, AuditEntry, MessageRecord, Progress, Token
-from ._tables import alerts, audit, idempotency, messages, revisions, settings, tokens
+from ._tables import alerts, audit, idempotency, messages, receipt_links, receipts, revisions, settings, tokens
 
 _MESSAGE_COLUMNS = [column for column in messages.c if column.name != "cells"]
-_DRAFT_FIELDS = "message_id", "language", "text", "dcs", "content", "warning_type", "coordinates", "period"
+_DRAFT_FIELDS = (
+    "message_id",
+    "language",
+    "text",
+    "short_text",
+    "dcs",
+    "content",
+    "warning_type",
+    "coordinates",
+    "period",
+)
 
 # An alert waits for these, so they are built once.
 _NEW_ALERT, _NEW_MESSAGE = insert(alerts).returning(alerts.c.number), insert(messages).returning(messages.c.id)
 _NEW_REVISION, _NEW_ENTRY = insert(revisions), insert(audit)
 _TOKEN_BY_DIGEST = f"SELECT {', '.join(tokens.c.keys())} FROM tokens WHERE digest = ?"
+_NAMES_AT_ONCE = 5000
 
 Unsettled = tuple[MessageRecord, Target, Snapshot | None]
 
@@ -43,6 +54,7 @@ class Store:
         entry: AuditEntry,
         repeat_key: tuple[str, str, str] | None = None,
         cancelling: Sequence[str] = (),
+        receipt: Receipt | None = None,
     ) -> AlertRecord:
         """A new alert, or an update that withdraws the messages before it. Returns it with its ids.
 
@@ -69,6 +81,8 @@ class Store:
             )
             if repeat_key:
                 db.execute(insert(idempotency), dict(zip(idempotency.c.keys(), (*repeat_key, alert.id), strict=True)))
+            if receipt:
+                _add_receipt(db, replace(receipt, alert_id=alert.id))
             cancels = [
                 AuditEntry(entry.at, entry.actor, "alert.cancel", other, {"by": alert.id}) for other in cancelling
             ]
@@ -121,7 +135,7 @@ class Store:
         """For each of its messages, as last stored."""
         with self._db.reading() as db:
             target = _target(db, alert.id, alert.revision)
-            return [(target, _snapshot(db, message.id)) for message in alert.messages]
+            return [(target, _snapshot(db, message.id)) for message in alert.warnings]
 
     def unsettled(self) -> tuple[list[AlertRecord], list[Unsettled]]:
         """All that may still need sending, oldest first."""
@@ -168,6 +182,24 @@ class Store:
         with self._db.reading() as db:
             rows = db.execute(select(audit).where(*conditions).order_by(audit.c.id.desc()).limit(limit))
             return [AuditEntry(**row._asdict()) for row in rows]
+
+    # Notices
+
+    def add_receipt(self, receipt: Receipt) -> None:
+        """Of a notice that only stops, or bars, others."""
+        with self._db.writing(vital=True) as db:
+            _add_receipt(db, receipt)
+
+    def receipts(self, names: set[str]) -> list[Receipt]:
+        """Those that have one of these names, or refer to it. The oldest first."""
+        wanted, rows = list(names), dict[int, dict[str, Any]]()
+        with self._db.reading() as db:
+            for at in range(0, len(wanted), _NAMES_AT_ONCE):
+                linked = select(receipt_links.c.receipt_id).where(
+                    receipt_links.c.name.in_(wanted[at : at + _NAMES_AT_ONCE])
+                )
+                rows |= {row.id: row._asdict() for row in db.execute(select(receipts).where(receipts.c.id.in_(linked)))}
+        return [_receipt(rows[key]) for key in sorted(rows)]
 
     # Tokens and settings
 
@@ -247,6 +279,16 @@ def _alerts(db: Connection, *conditions: ColumnElement[bool], limit: int | None 
         by_alert[row.alert_id].append(_message(row))
     rows: list[dict[str, Any]] = [row._asdict() | {"ends_at": row.ends_at or math.inf} for row in db.execute(query)]
     return [AlertRecord(**row, messages=tuple(by_alert[row["id"]])) for row in rows]
+
+
+def _add_receipt(db: Connection, receipt: Receipt) -> None:
+    key = db.execute(insert(receipts).returning(receipts.c.id), asdict(receipt)).scalar_one()
+    db.execute(insert(receipt_links), [{"name": name, "receipt_id": key} for name in receipt.links])
+
+
+def _receipt(row: dict[str, Any]) -> Receipt:
+    del row["id"]
+    return Receipt(names=tuple(row.pop("names")), references=tuple(row.pop("references")), **row)
 
 
 def _withdraw(db: Connection, alert_id: str | None, at: float) -> None:

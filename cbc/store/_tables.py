@@ -44,6 +44,7 @@ messages = Table(
     Column("serial", Integer, nullable=False),
     Column("language", Text),
     Column("text", Text),
+    Column("short_text", Text),
     Column("dcs", Integer),
     Column("content", LargeBinary),
     Column("warning_type", LargeBinary),
@@ -67,6 +68,30 @@ idempotency = Table(
     Column("fingerprint", Text, nullable=False),
     Column("alert_id", Text, ForeignKey("alerts.id"), nullable=False),
 )
+
+receipts = Table(
+    "receipts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("names", JSON, nullable=False),
+    Column("references", JSON, nullable=False),
+    Column("digest", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("identifier", Text, nullable=False),
+    Column("sent_at", Double, nullable=False),
+    Column("received_at", Double, nullable=False),
+    Column("allowed_ids", Text),
+    Column("part", Integer, nullable=False),
+    Column("alert_id", Text, ForeignKey("alerts.id")),
+)
+
+receipt_links = Table(
+    "receipt_links",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("receipt_id", Integer, ForeignKey("receipts.id"), primary_key=True),
+)
+"""Each name that a receipt has or refers to."""
 
 audit = Table(
     "audit",

@@ -119,6 +119,30 @@ def test_a_new_users_first_session(tmp_path):
         assert "revoked" in cbc("list", status=1).stderr
 
 
+def test_cap_from_the_command_line(tmp_path):
+    need(Backend.USRSCTP_UDP)
+    (cells := tmp_path / "cells.csv").write_text(sbcap("cells", "generate", "--enbs", "12").stdout)
+    example, own = ROOT / "examples/alert.cap.xml", tmp_path / "own.toml"
+    own.write_text(sbcap("cbc", "profiles", "us-wea").stdout)
+    (tmp_path / "cbc.toml").write_text('profile = "own.toml"\ncells = "cells.csv"')
+    options, token = (*ANY_PORT, "--config", tmp_path / "cbc.toml"), {"SBCAP_TOKEN": "secret"}
+    with (
+        running_mme("--cells", cells) as mme,
+        running("cbc", "serve", *options, "--mme", mme, environment=token) as server,
+    ):
+        send = partial(sbcap, "cbc", "send", environment=token | {"SBCAP_URL": server.url})
+        assert send(example, status=1).stdout == "Nothing to broadcast: it expired at 2026-01-15T18:30:00Z\n"
+        sent = json.loads(send(example, "--expires", "30m", "--json").stdout)
+        assert (sent["action"], sent["messages"][1]["text"][-7:], sent["cells"]["unconfirmed"]) == (
+            "broadcast",
+            "accion.",
+            0,
+        )
+        assert (
+            f"confirmed silent in {sent['cells']['scheduled']} cells" in send(ROOT / "examples/cancel.cap.xml").stdout
+        )
+
+
 def test_a_malformed_request_ends_only_its_own_connection(tmp_path):
     with (
         running("cbc", "serve", *ANY_PORT, "--db", tmp_path / "cbc.db", environment=TOKEN) as server,

@@ -182,7 +182,7 @@ async def test_geofencing_reaches_the_handsets_also_after_a_restart_of_the_cbc(
         for wrong in (
             {"area": body["area"] | AREA},
             {"message_id": 4352},
-            {"area": {"circles": body["area"]["circles"] * 11}},
+            {"area": {"circles": [body["area"]["circles"][0] | {"radius_m": 0}]}},
         ):
             assert "geofence" in (await lab.call("POST", "/alerts", body | wrong, 422))["detail"]
 

@@ -40,6 +40,7 @@ def upgrade() -> None:
         Column("serial", Integer, nullable=False),
         Column("language", Text),
         Column("text", Text),
+        Column("short_text", Text),
         Column("dcs", Integer),
         Column("content", LargeBinary),
         Column("warning_type", LargeBinary),
@@ -60,6 +61,25 @@ def upgrade() -> None:
         Column("key", Text, primary_key=True),
         Column("fingerprint", Text, nullable=False),
         Column("alert_id", Text, ForeignKey("alerts.id"), nullable=False),
+    )
+    op.create_table(
+        "receipts",
+        Column("id", Integer, primary_key=True),
+        Column("names", JSON, nullable=False),
+        Column("references", JSON, nullable=False),
+        Column("digest", Text, nullable=False),
+        Column("kind", Text, nullable=False),
+        Column("identifier", Text, nullable=False),
+        Column("sent_at", Double, nullable=False),
+        Column("received_at", Double, nullable=False),
+        Column("allowed_ids", Text),
+        Column("part", Integer, nullable=False),
+        Column("alert_id", Text, ForeignKey("alerts.id")),
+    )
+    op.create_table(
+        "receipt_links",
+        Column("name", Text, primary_key=True),
+        Column("receipt_id", Integer, ForeignKey("receipts.id"), primary_key=True),
     )
     op.create_table(
         "audit",
