@@ -26,9 +26,10 @@ def read_zone(
         raise UnreadableError(f"an area has more than {MAX_POLYGONS:,} polygons")
     if polygons or circles or cells:
         cut = [_ring(hole) for hole in holes]
-        return Zone(
-            tuple(_with_holes(_ring(text), cut) for text in polygons), tuple(map(_circle, circles)), (), (*cells,)
-        )
+        shapes = tuple(_with_holes(_ring(text), cut) for text in polygons)
+        if sum(len(ring) for shape in shapes for ring in shape) > MAX_POINTS:  # a hole counts for each that has it
+            raise UnreadableError(f"an area has more than {MAX_POINTS:,} points")
+        return Zone(shapes, tuple(map(_circle, circles)), (), tuple(cells))
     if holes:
         raise UnreadableError(f"geocode: {_HOLE} needs a polygon to be cut from")
     return Zone(geocodes=tuple(f"{scheme[-40:]}={value}" for scheme, value in codes))

@@ -1,5 +1,7 @@
 """An area's shapes as Warning Area Coordinates."""
 
+from shapely.errors import GEOSException
+
 from sbcap.cbs import Circle, Coordinates, Point, Polygon
 from sbcap.cells._enclosing import MAX_POINTS, MAX_SHAPES, enclose
 
@@ -16,7 +18,7 @@ def coordinates_of(area: Area, notes: list[str]) -> bytes:
         shapes: list[Circle | Polygon] = [Circle(Point(lat, lon), radius) for lat, lon, radius in fence.circles]
         shapes += (Polygon((lat, lon) for lon, lat in ring) for ring in fence.rings)
         octets = Coordinates(shapes).encode()
-    except ValueError as error:
+    except (ValueError, GEOSException) as error:
         raise GeofenceError(f"geofence: {error}") from None
     if fence.asked_km2:
         given = len(area.polygons) + len(area.circles), sum(len(p[0]) for p in area.polygons) + len(area.circles)

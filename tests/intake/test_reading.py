@@ -109,6 +109,14 @@ TRICKS = {
     "namespaces": (lambda _: "<a " + " ".join(f"xmlns:n{n}='u'" for n in range(20_001)) + "/>", "20,000 namespaces"),
     "many": (lambda _: f"<a>{'<alert/>' * 501}</a>", "more than 500 messages"),
     "points": (lambda _: area(f"<polygon>{'1,2 ' * 20_001}</polygon>"), "more than 20,000 points"),
+    "holes": (
+        lambda _: area(
+            f"<polygon>{SQUARE}</polygon>"
+            + "".join(f"<polygon>0,0 9,0 9,{n}</polygon>" for n in range(1, 30))
+            + pair("geocode", "EXCLUDE_POLYGON", "5,1 " * 1000)
+        ),
+        "an area has more than 20,000 points",
+    ),
     "references": (lambda _: cap(msgType="Cancel", refers="x " * 1100), "more than 1,000"),
 }
 
