@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..intake import AlertRequest, Changes, Kind, Notice
+from ..intake import AlertRequest, Changes, Kind, Notice, Status
 from ..profiles import Profile
 from ._geofence import GeofenceError
 from ._judging import EndedError, Verdict, judge, objection_to
@@ -79,6 +79,8 @@ def decide(
         return replace(nothing, reason=_NO_ALERT[notice.kind])
     if not notice.kind.has_content and notice.kind is not Kind.CANCEL:
         return replace(nothing, reason=f"its type is {notice.kind}, which asks for no broadcast", declined=True)
+    if notice.kind is Kind.ALERT and not notice.infos and notice.status in (Status.TEST, Status.SYSTEM):
+        return replace(nothing, reason=_NO_ALERT[Kind.LINK_TEST], powerless=True)  # as CAP has them
     if objection := objection_to(notice, profile):
         return replace(nothing, reason=objection, declined=True, powerless=True)
     if notice.kind is Kind.CANCEL:

@@ -29,12 +29,17 @@ def built_in_text(name: str) -> str:
 def load_profile(name: str, directory: Path | None = None) -> Profile:
     """A built-in one. Given a `directory`, `name` may also be a file's path from there. Raises `ValueError`."""
     path = _find(name, directory)
-    return _built_in(path) if path.parent == _HERE else validate(Profile, _settings(path, 0))
+    return _built_in(path) if path.parent == _HERE else _load(path)
 
 
-@cache
-def _built_in(path: Path) -> Profile:
-    return validate(Profile, _settings(path, 0))
+def _load(path: Path) -> Profile:
+    profile = validate(Profile, _settings(path, 0))
+    if not profile.text or not (profile.classes or profile.tests):
+        raise ValueError(f'{path}: it needs text, and classes or tests; is extends = "{DEFAULT_PROFILE}" missing?')
+    return profile
+
+
+_built_in = cache(_load)
 
 
 def _find(name: str, directory: Path | None) -> Path:

@@ -221,6 +221,7 @@ def test_a_copy_of_a_profile_is_that_profile_and_the_example_adds_to_its_base(tm
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("", "is extends = .generic. missing"),
         ("[[block]]", "unknown key 'block'; did you mean 'blocks'"),
         ('[[blocks]]\nwhen = { severty = "Minor" }', "no field 'severty'; did you mean 'severity'"),
         ('[[blocks]]\nwhen = { BLOCKCHANNEL = "CMAS" }', "no field 'BLOCKCHANNEL'"),

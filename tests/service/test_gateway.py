@@ -205,7 +205,7 @@ async def test_a_cancel_stops_the_warning_even_if_it_cannot_be_stored(autojump_c
 async def test_changes_by_the_sender_and_dry_runs(autojump_clock, tmp_path):
     old = cap(info(severity="Minor", expires=at(1)))
     async with running_lab(tmp_path) as lab:
-        assert (await send(lab, old))["declined"]
+        assert [(await send(lab, one))["declined"] for one in (old, cap("", status="Test"))] == [True, False]
         for query in "?messageid=4380", "?profile=/etc/passwd", "?text=a&text=b", "?expires=soon":
             await send(lab, cap(), 422, query)
         await lab.call("POST", "/alerts?message_id=4380", alert(), 422)
