@@ -88,6 +88,19 @@ class EcbeConfig(Strict):
     allow: list[Annotated[str, checked(ip_network)]] = []
 
 
+def _check_tiles(url: str) -> None:
+    """Its host goes into the console's Content-Security-Policy."""
+    if not re.fullmatch(r"https?://(\{s\}\.)?[\w.-]+(:\d+)?/\S*", url, re.ASCII) or not all(
+        f"{{{n}}}" in url for n in "zx"
+    ):
+        raise ValueError("must be as https://tiles.example.org/{z}/{x}/{y}.png")
+
+
+class TilesConfig(Strict):
+    url: Annotated[str, checked(_check_tiles)]
+    attribution: Annotated[str, Field(max_length=500)] = ""
+
+
 class Config(Strict):
     listen: _HostPort = DEFAULT_LISTEN
     db: str = DEFAULT_DB
@@ -98,6 +111,7 @@ class Config(Strict):
     signers: Annotated[_Files, Field(min_length=1, max_length=100)] | None = None
     gateway_id: Annotated[str, Field(pattern=r"^[\w.:/@~+-]+$", max_length=200)] = "urn:sbcap:cbc"
     tls: TlsConfig | None = None
+    tiles: TilesConfig | None = None
     sbc: SbcConfig = SbcConfig()
     ecbe: EcbeConfig = EcbeConfig()
     mme: Annotated[list[MmeConfig], Field(max_length=1000)] = []

@@ -49,10 +49,24 @@ def _sbcap(
 def demo(
     out: Annotated[Path, Option(metavar="DIR", help="Where to write demo.pcap and air.pcap.")] = Path(),
     scenario: Annotated[str, Option(metavar="NAME", help="tornado, earthquake or roaming.")] = "tornado",
+    serve: Annotated[bool, Option("--serve", help="Keep running, and print a link to the web console.")] = False,
+    listen: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="With --serve. [default: any port on loopback]")
+    ] = None,
+    cells: Annotated[str | None, Option(metavar="FILE", help="With --serve: simulate this cell list.")] = None,
+    boundaries: Annotated[
+        list[str] | None, Option(metavar="FILE", help="With --serve: outlines of geocodes. Repeatable.")
+    ] = None,
+    tiles: Annotated[str | None, Option(metavar="URL", help="With --serve: map tiles, with {z}, {x} and {y}.")] = None,
 ) -> None:
-    """Send and cancel a warning on a simulated network."""
+    """Send and cancel a warning on a simulated network, or serve the web console on one."""
     from .demo import run
+    from .demo import serve as keep_serving
 
+    if serve:
+        raise Exit(keep_serving(out, scenario, listen or "0", cells, boundaries or [], tiles))
+    if listen or cells or boundaries or tiles:
+        raise CommandError("--listen, --cells, --boundaries and --tiles go with --serve")
     raise Exit(run(out, scenario))
 
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TextIO
 
 from sbcap.capture import is_capture
 from sbcap.protocols import Fault, RawMessage, Reading, inspect, judge, to_wire
+from sbcap.protocols._fields import Payload, fields_to_json
 
 from ._console import BAD_INPUT, DONE, REFUSED, CommandError, complain, count, say
 from ._describe import TITLES, describe, table
-from ._fields import Payload, fields_to_json
 from ._hex_lines import HexPdu, parse_line, read_lines
 from ._input import as_text, check_output, first_octets, input_name, open_binary, protocol_option
 from .captures._traffic import Seen, Traffic, utc

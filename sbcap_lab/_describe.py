@@ -7,9 +7,9 @@ from typing import Any
 
 from sbcap import Cause, cbs, identities
 from sbcap.protocols import AreaReport, AreaReport5gs, CriticalityDiagnostics, Message, Reading, s1ap
+from sbcap.protocols._fields import Payload, to_json
 
 from ._console import count
-from ._fields import Payload, to_json
 
 TITLES = {"sbcap": "SBc-AP", "s1ap": "S1AP"}
 

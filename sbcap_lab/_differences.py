@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from sbcap.identities import PackedList
 from sbcap.protocols import s1ap
+from sbcap.protocols._fields import to_json
 
 from ._describe import NOUNS, listed
-from ._fields import to_json
 
 
 class Difference(NamedTuple):

@@ -13,11 +13,11 @@ from sbcap import StopWarningRequest, WriteReplaceWarningRequest, cbs
 from sbcap.capture import PcapWriter
 from sbcap.identities import CellList, Ecgi, TaiList, parse_number
 from sbcap.protocols import sbc_ap
+from sbcap.protocols._fields import to_json
 from sbcap.sctp import Endpoint, SctpError, open_transport
 
 from ._console import DONE, REFUSED, CommandError, bad_input, complain, count, log_to_stderr, say
 from ._describe import describe_message_id, describe_serial, listed, table
-from ._fields import to_json
 from ._running import run_with_capture, until_signal
 
 Request = WriteReplaceWarningRequest | StopWarningRequest

@@ -83,8 +83,12 @@ async def plan_alert(request: Request, caller: Who) -> Response:
     caller.require(Role.SENDER)
     service, alert = service_of(request), await read_alert(request, terms := terms_of(request))
     if isinstance(alert, AlertRequest):
-        return Json((await service.alerts.plan(alert, dry_run=True)).to_json())
-    plans = await service.gateway.dry_run(caller, alert, terms)
+        plan = await service.alerts.plan(alert, dry_run=True)
+        return Json(plan.to_json() | service.maps.preview(alert.area, plan))
+    plans = [
+        said | (service.maps.preview(broadcast.request.area, broadcast.plan) if broadcast else {})
+        for said, broadcast in await service.gateway.dry_run(caller, alert, terms)
+    ]
     return Json(plans[0] if len(plans) == 1 else {"results": plans})
 
 

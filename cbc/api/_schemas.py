@@ -111,6 +111,9 @@ class Plan(Strict):
     requests: int
     pools: list[str]
     notes: list[str]
+    area: dict[str, Any] | None = None
+    mmes: list[str] = []
+    preview: Annotated[str | None, Field(description="Names its cells in /map/cells, for a while")] = None
 
 
 class Plans(Strict):
@@ -145,6 +148,61 @@ class AuditEntry(Strict):
 class AuditPage(Strict):
     entries: list[AuditEntry]
     next: str | None
+
+
+class MeasureRequest(Strict):
+    text: Annotated[str, Field(max_length=100_000)]
+    language: Annotated[str | None, Field(max_length=35)] = None
+
+
+class Measure(Strict):
+    characters: int
+    pages: int | None
+    max_pages: int
+    alphabet: str
+    beyond_gsm: Annotated[list[str], Field(description="The first characters that need UCS-2")]
+    problem: str | None
+
+
+class MapCell(Strict):
+    cell: str
+    tai: str
+    pool: str | None
+    lat: float
+    lon: float
+    radius_m: float
+    azimuth: float
+    beamwidth: float
+    status: Status | Literal["selected"] | None
+
+
+class Square(Strict):
+    bounds: Annotated[list[float], Field(description="West, south, east, north")]
+    cells: int
+    statuses: dict[str, int]
+
+
+class MapCells(Strict):
+    cells: list[MapCell]
+    squares: list[Square]
+
+
+class Pdu(Strict):
+    number: int
+    at: _Time
+    peer: str
+    direction: Literal["sent", "received"]
+    message: str | None
+    octets: int
+
+
+class PduPage(Strict):
+    pdus: list[Pdu]
+    total: int
+    time_to_air: Annotated[
+        dict[Literal["first", "last"], float] | None,
+        Field(description="Seconds from the start of the latest revision until those cells were confirmed"),
+    ]
 
 
 class TokenRequest(Strict):

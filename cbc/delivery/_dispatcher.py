@@ -88,6 +88,10 @@ class Dispatcher:
             self.changed[job] = None
             yield order
 
+    def jobs_with(self, pair: tuple[int, int]) -> Sequence[Job]:
+        """Oldest first."""
+        return self._by_pair.get(pair, ())
+
     def snapshot(self, job: Job) -> Snapshot:
         """Where an ETWS warning that outranks it is on air, it is not."""
         snapshot = job.ledger.snapshot()
@@ -242,16 +246,18 @@ class Dispatcher:
                     self._at(now + policy.SETTLE_SECONDS, job, self._write_again)
         return reloaded if new else None
 
-    def cells_failed(self, cells: CellList, now: float) -> None:
-        keys = keys_of_cells(cells)
+    def cells_failed(self, cells: CellList, now: float) -> list[Job]:
+        """The jobs that have any of them."""
+        keys, concerned = keys_of_cells(cells), []
         for key in keys.tolist():
             self._restarted.pop(key, None)  # so the next restart is no duplicate
             if len(self.failed_cells) < _MAX_FAILED_CELLS:
                 self.failed_cells.setdefault(key, now)
         for job in self.jobs.values():
-            if job.phase is Phase.WRITING:
-                job.ledger.out_of_service(keys)
+            if job.phase is Phase.WRITING and job.ledger.out_of_service(keys):
+                concerned.append(job)
                 self.changed[job] = None
+        return concerned
 
     def _in_service(self, keys: Keys) -> None:
         for key in keys.tolist():

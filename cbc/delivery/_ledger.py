@@ -113,9 +113,11 @@ class Ledger:
         rows = self._known(keys)
         self._states[rows], self._maybe_on_air[rows] = S.SENT, True
 
-    def out_of_service(self, keys: Keys) -> None:
+    def out_of_service(self, keys: Keys) -> bool:
+        """Whether it has any of them."""
         rows = self._known(keys)
         self._states[rows] = S.OUT_OF_SERVICE
+        return bool(len(rows))
 
     def withdrawn(self) -> None:
         self._apply()

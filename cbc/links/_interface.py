@@ -26,7 +26,10 @@ class Link(ABC):
 
 
 class Sink(Protocol):
-    """Where a link puts what its peer says unasked."""
+    """Where a link puts what its peer says unasked, and shows what passes."""
+
+    def passed(self, data: bytes, sent: bool, name: str | None, pair: tuple[int, int] | None) -> None:
+        """Every PDU, before anything is done about it. `pair` is its message identifier and serial number."""
 
     def reported(self, report: Report) -> bool:
         """False if it is about no message of ours."""

@@ -63,6 +63,7 @@ class SbcLink:
         self._watchers: dict[object, _Watcher] = {}
         self._to_send = ParkingLot()
         self._timer = trio.CancelScope()
+        self._on_pdu: Callable[[bytes, bool, str | None, tuple[int, int] | None], None] = lambda *_: None
         self._lost = trio.Event()
         self._why_lost = ""
 
@@ -164,6 +165,9 @@ class SbcLink:
             except AssociationEndedError as end:
                 return self._lose(str(end))
             reading, message = self._exchanges.received(received.data, trio.current_time())
+            fields = reading.fields
+            pair = (fields["message_id"], fields["serial"]) if fields.keys() >= {"message_id", "serial"} else None
+            self._on_pdu(received.data, False, reading.name, pair)
             self._step()
             if reading.problems:
                 self._note(reading.summary)
@@ -197,6 +201,11 @@ class SbcLink:
                 if isinstance(item, Exchange):
                     self._exchanges.not_sent(item, str(error), trio.current_time())
                     self._step()
+            else:
+                if isinstance(item, Exchange):
+                    self._on_pdu(item.data, True, item.request.name, item.key[1])
+                else:
+                    self._on_pdu(item, True, sbc_ap.ErrorIndication.declaration.name, None)
 
     async def _keep_time(self) -> None:
         while True:

@@ -21,7 +21,7 @@ _LARGEST_ANSWERED = 21_000
 @asynccontextmanager
 async def open_sbc(association: Association, name: str, timeout: float, sink: Sink) -> AsyncIterator[Link]:
     async with link_over(association, timeout, name) as link:
-        orders = _SbcOrders(link, sink)
+        orders, link._on_pdu = _SbcOrders(link, sink), sink.passed
         with link.subscribe(orders.heard):
             yield orders
 

@@ -11,6 +11,7 @@ import trio
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from ..store import AuditEntry, Store
+from ._journal import Journal
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
@@ -45,7 +46,7 @@ class Metrics:
 class Core:
     def __init__(self, store: Store, environment: Environment) -> None:
         self.store, self.now, self.rng = store, environment.now, environment.rng
-        self.metrics = Metrics()
+        self.metrics, self.journal = Metrics(), Journal()
         self.unwritten: list[AuditEntry] = []
         self.dropped_entries = 0
         self.stirred = trio.Event()

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import count
+from itertools import count, zip_longest
 from typing import Any, Literal
 
 import trio
@@ -12,6 +12,7 @@ import trio
 from .._errors import RefusedError, conflict, forbidden, invalid
 from ..intake import Changes, Kind, Notice, ReplyTo, ResponseCode, UnreadableError, read_notices, write_reply
 from ..planning import Decision, Standing, among_themselves, decide, standing_of
+from ..planning._decision import Broadcast
 from ..profiles import Profile, load_profile
 from ..store import AlertRecord, StoreError
 from ._access import Caller, Role
@@ -83,7 +84,9 @@ class Gateway:
             results[index] = [replace(result, identifier=item.identifier, reply_to=item.reply_to) for result in own]
         return [self._audited(caller, result) for index in sorted(results) for result in results[index]]
 
-    async def dry_run(self, caller: Caller, source: Source, terms: Terms | None) -> list[dict[str, Any]]:
+    async def dry_run(
+        self, caller: Caller, source: Source, terms: Terms | None
+    ) -> list[tuple[dict[str, Any], Broadcast | None]]:
         """Of the document alone, as if no notice had come before. Raises `UnreadableError` if any cannot be read."""
         profile, items = await self._read(caller, source, terms)
         decisions = []
@@ -92,7 +95,7 @@ class Gateway:
                 raise item
             decisions.append(await self._decide(item, profile, terms, True))
         decisions = await self._core.compute(among_themselves, decisions, self._core.now(), limiter=self._large)
-        return [plan for decision in decisions for plan in decision.to_json()]
+        return [pair for decision in decisions for pair in zip_longest(decision.to_json(), decision.broadcasts)]
 
     def reply(self, to: ReplyTo, code: ResponseCode | None, note: str) -> bytes:
         return write_reply(to, self._name, next(self._reply_numbers), self._core.now(), code, note)

@@ -65,6 +65,7 @@ class LiveAlerts:
     def put(self, record: AlertRecord, target: Target) -> None:
         """A revision that is committed. What it replaces is stopped first."""
         self.by_id.setdefault(record.id, Live(record))
+        self._core.journal.begin(record.id, record.starts_at)
         self.withdraw(record)
         for message in record.messages:
             job = self._job(message, target, recovered=False)
@@ -181,6 +182,7 @@ class LiveAlerts:
             self._progress.messages[job.id] = snapshot, count_statuses(snapshot), now if settled else None
         shown = snapshots[: len(live.record.warnings)]
         self._progress.alerts[live.record.id] = live.record.revision, (counts := count_statuses(combine(shown)))
+        self._core.journal.counted(live.record.id, counts["scheduled"])
         self._core.publish("cells", {"id": live.record.id, "cells": counts})
         if not self._has_ended(live):
             live.jobs = [job for job in live.jobs if job.phase is not Phase.DONE or job in current]

@@ -1,17 +1,18 @@
 """The dispatcher on real links: calling peers, taking their calls, and keeping time."""
 
 import logging
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import trio
 
-from sbcap.identities import CellList, GlobalEnbId
+from sbcap.identities import CellList, EmergencyAreaList, GlobalEnbId, TaiList
 from sbcap.protocols import sbc_ap
 from sbcap.sctp import Association, Endpoint, Listener, SctpError, Transport
 
 from ..config import Config, MmeConfig, PoolConfig
-from ..delivery import Answer, Dispatcher, Order, Outcome, Peer, Pool, Report, Restart
+from ..delivery import Answer, Dispatcher, Job, Order, Outcome, Peer, Phase, Pool, Report, Restart
 from ..intake import format_time
 from ..links._interface import Link
 from ..links._sbc_orders import open_sbc
@@ -25,6 +26,7 @@ _STABLE_SECONDS = 5
 _LONGEST_SLEEP = 5
 """Deadlines are on the wall clock, which can be set."""
 _LISTED = 20
+_NOUNS = {CellList: "cell", TaiList: "tracking area", EmergencyAreaList: "emergency area"}
 _TURNS_TO_SEND = 3
 
 
@@ -142,6 +144,8 @@ class _Remote:
         self._link: Link | None = None
         self._one_at_a_time = trio.StrictFIFOLock()
         self._since, self._error = core.now(), ""
+        self._last: tuple[bool, str | None, bytes] = False, None, b""
+        self._asked: Job | None = None
         self._actor = f"MME {peer.name}"
 
     def to_json(self) -> dict[str, Any]:
@@ -200,7 +204,7 @@ class _Remote:
         job, part = order.job, order.part
         kind = "stop" if order.stop else "reload" if order.restart else "write"
         detail: dict[str, Any] = {"message_id": job.draft.message_id, "serial": job.serial, "answer": answer.text}
-        detail["area"] = f"{len(part.area)} in a {type(part.area).__name__}" if part.area else "whole network"
+        detail["area"] = f"{len(part.area)} {_NOUNS[type(part.area)]}(s)" if part.area else "whole network"
         detail |= {} if order.stop else {"broadcasts": order.broadcasts}
         if answer.unknown_tais:
             detail["unknown_tais"] = [str(tai) for tai in answer.unknown_tais[:_LISTED]]
@@ -214,7 +218,23 @@ class _Remote:
         if self._link and not self._link.is_lost:  # else the whole queue would be tried on it, and fail
             self._peers.pump()
 
+    def passed(self, data: bytes, sent: bool, name: str | None, pair: tuple[int, int] | None) -> None:
+        """One that names no warning is kept until it shows which alerts it concerns."""
+        self._last = sent, name, data
+        if pair and (jobs := self._peers.dispatcher.jobs_with(pair)):
+            self._asked = jobs[-1] if sent else self._asked
+            self._journal([jobs[0] if "Stop" in (name or "") else jobs[-1]])
+        elif not pair and self._asked and self._peer.in_flight and "PWS" not in (name or ""):
+            self._journal([self._asked])
+
+    def _journal(self, jobs: Iterable[Job]) -> None:
+        for alert_id in dict.fromkeys(job.alert_id for job in jobs):
+            self._core.journal.add(alert_id, self._core.now(), self._peer.name, *self._last)
+
     def reported(self, report: Report) -> bool:
+        for job in self._peers.dispatcher.jobs_with(report.pair)[-1:] if report.cells and not report.stop else ():
+            if job.phase is Phase.WRITING:
+                self._core.journal.confirmed(job.alert_id, self._core.now())
         ours = self._peers.dispatcher.reported(self._peer, report)
         self._peers.set_timer()
         return ours
@@ -224,13 +244,14 @@ class _Remote:
         outcome = "a duplicate, ignored" if jobs is None else f"reloading {len(jobs)} warning(s)"
         _log.info("%s: eNB %s has restarted %d cell(s): %s", self._actor, restart.enb, len(restart.cells), outcome)
         if jobs is not None:
+            self._journal(jobs)
             self._core.metrics.restarts.labels(self._peer.name).inc()
             self._tell("enb.restart", restart.enb, restart.cells)
         self._peers.pump()
 
     def cells_failed(self, enb: GlobalEnbId, cells: CellList) -> None:
         _log.warning("%s: eNB %s can no longer warn in %d cell(s)", self._actor, enb, len(cells))
-        self._peers.dispatcher.cells_failed(cells, self._core.now())
+        self._journal(self._peers.dispatcher.cells_failed(cells, self._core.now()))
         self._tell("enb.failure", enb, cells)
 
     def _tell(self, action: str, enb: GlobalEnbId, cells: CellList) -> None:

@@ -21,6 +21,7 @@ from ._cell_list import CellListHolder
 from ._core import Core, Environment
 from ._gateway import Gateway
 from ._live import LiveAlerts
+from ._maps import Maps
 from ._peers import Peers
 from ._rules import Rules
 from ._views import Views
@@ -37,6 +38,7 @@ class Service:
         self.alerts = Alerts(core, self.peers, self.live, lambda: self.cell_list.table, rules)
         self.gateway = Gateway(core, self.alerts, rules, config.gateway_id, self.set_ceased)
         self.views = Views(core, self.live)
+        self.maps = Maps(core, self.views, self.peers, lambda: self.cell_list.table, rules.boundaries)
         self._admin_digest = digest_of(admin_token) if admin_token else None
         self._add_gauges()
 

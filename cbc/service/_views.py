@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sbcap.cells._keys import key_text
+from sbcap.cells._keys import Rows, key_text
 
 from ..delivery import STATUSES, CellState, Ledger, Phase, Snapshot, combine, count_statuses, status_of
 from ..intake import format_time
@@ -52,26 +52,28 @@ class Views:
 
     async def cells(self, record: AlertRecord, status: str | None, after: int | None, limit: int) -> dict[str, Any]:
         """In the order of their identities. `after` is a cell's key."""
+        return _page(await self.snapshot(record), status, after, limit)
+
+    async def snapshot(self, record: AlertRecord) -> Snapshot:
         live = self._live.by_id.get(record.id)
         snapshots = live and self._live.snapshots(live)[: len(live.record.warnings)]
         if not snapshots:
             stored = await self._core.ask(self._core.store.cells, record)
             snapshots = [snapshot or Ledger(target).snapshot() for target, snapshot in stored]
-        return _page(combine(snapshots), status, after, limit)
+        return combine(snapshots)
 
 
 def _page(snapshot: Snapshot, status: str | None, after: int | None, limit: int) -> dict[str, Any]:
     start = 0 if after is None else int(np.searchsorted(snapshot.keys, after, "right"))
     statuses = status_of(snapshot.states[start:])
     rows = np.flatnonzero(statuses == STATUSES.index(status)) if status else np.arange(len(statuses))
-    shown = rows[:limit]
-    columns = (
-        snapshot.keys[start + shown],
-        statuses[shown],
-        snapshot.states[start + shown],
-        snapshot.broadcasts[start + shown],
-    )
-    cells = [
+    cells = cell_rows(snapshot, start + rows[:limit])
+    return {"cells": cells, "next": cells[-1]["cell"] if len(rows) > limit else None}
+
+
+def cell_rows(snapshot: Snapshot, rows: Rows) -> list[dict[str, Any]]:
+    columns = snapshot.keys[rows], status_of(snapshot.states[rows]), snapshot.states[rows], snapshot.broadcasts[rows]
+    return [
         {
             "cell": key_text(key),
             "status": STATUSES[which],
@@ -80,7 +82,6 @@ def _page(snapshot: Snapshot, status: str | None, after: int | None, limit: int)
         }
         for key, which, state, sent in zip(*(column.tolist() for column in columns), strict=True)
     ]
-    return {"cells": cells, "next": cells[-1]["cell"] if len(rows) > limit else None}
 
 
 def entry_to_json(entry: AuditEntry) -> dict[str, Any]:

@@ -54,13 +54,13 @@ class MessageClass:
 
 def message_class(message_id: int) -> MessageClass:
     check_integer("a message identifier", message_id, 0, 65535)
-    table = _table()
+    table = message_classes()
     return table[bisect_right(table, message_id, key=lambda row: row.ids.start) - 1]
 
 
 def parse_message_id(text: str) -> int:
     """Read a number in decimal or `0x` hex, or a class's `name` such as `amber`."""
-    for row in _table():
+    for row in message_classes():
         if row.name == text.strip().lower():
             return row.ids.start
     try:
@@ -71,7 +71,7 @@ def parse_message_id(text: str) -> int:
 
 
 @cache
-def _table() -> tuple[MessageClass, ...]:
+def message_classes() -> tuple[MessageClass, ...]:
     return tuple(sorted((*_ranges(), *_etws(), *_cmas(), *_epws()), key=lambda row: row.ids.start))
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from sbcap.capture import Address
 from sbcap.identities import Ecgi
 from sbcap.protocols import s1ap, sbc_ap
+from sbcap.protocols._fields import Payload
 
 from .._console import count
 from .._describe import describe, describe_message_id, listed
 from .._diagram import Arrow
-from .._fields import Payload
 from .._gist import cells_in, gist, name_pair, short_name
 from ._traffic import Seen, utc
 

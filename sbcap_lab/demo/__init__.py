@@ -4,13 +4,40 @@ import logging
 import shlex
 from pathlib import Path
 
+from cbc._errors import RefusedError
+from cbc.config import load_config
 from sbcap.capture import PcapWriter
 
-from .._console import DONE, CommandError, log_to_stderr, printable
-from .._running import run_with_capture
-from . import _roaming, _story
+from .._cells import load
+from .._console import DONE, CommandError, bad_input, log_to_stderr, printable
+from .._running import allow_many_sockets, run_with_capture
+from . import _roaming, _serve, _story
 from ._scenarios import SCENARIOS
 from ._stage import Captures, Screen
+
+
+def serve(out: Path, name: str, listen: str, cells: str | None, boundaries: list[str], tiles: str | None) -> int:
+    if name not in SCENARIOS:
+        raise CommandError(f"--serve takes its handsets from the scenario: give {' or '.join(SCENARIOS)}")
+    settings: dict[str, object] = {"listen": listen, "boundaries": boundaries}
+    settings |= {"tiles": {"url": tiles}} if tiles else {}
+    with bad_input():
+        load_config(None, settings)
+    table = None if cells is None else load(cells)
+    out.mkdir(parents=True, exist_ok=True)
+    log_to_stderr(logging.WARNING)
+    allow_many_sockets()
+
+    async def play(wire: PcapWriter | None) -> None:
+        assert wire
+        with PcapWriter(out / "air.pcap") as air:
+            await _serve.serve(SCENARIOS[name], Screen(stderr=True), Captures(wire, air), table, settings)
+
+    try:
+        run_with_capture(play, out / "demo.pcap")
+    except RefusedError as error:
+        raise CommandError(str(error)) from None
+    return DONE
 
 
 def run(out: Path, name: str) -> int:

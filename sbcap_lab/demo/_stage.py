@@ -3,7 +3,7 @@
 import secrets
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,8 @@ import trio
 from rich.console import Console
 from rich.text import Text
 
-from cbc.api import open_server
+from cbc.api._app import Lab
+from cbc.api._server import serving
 from cbc.config import load_config
 from mme_stub import EnbConfig, Handset, Network, open_network
 from sbcap.capture import PcapWriter
@@ -28,8 +29,8 @@ _PATIENCE_SECONDS = 20
 
 
 class Screen:
-    def __init__(self) -> None:
-        self.console = Console(highlight=False, markup=False, emoji=False)
+    def __init__(self, stderr: bool = False) -> None:
+        self.console = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
         self.console.width = min(self.console.width, 100) if self.console.is_terminal else 100
         self.marks = ("■", "·") if (sys.stdout.encoding or "").lower().startswith("utf") else ("#", ".")
         self._steps = 0
@@ -63,6 +64,8 @@ def failed(why: str) -> CommandError:
 class Stage:
     api: httpx.AsyncClient
     network: Network
+    url: str = ""
+    token: str = ""
 
     async def call(self, method: str, path: str, body: object = None) -> Any:
         response = await self.api.request(method, path, json=body)
@@ -102,18 +105,27 @@ def _open(pcap: PcapWriter) -> tuple[AbstractAsyncContextManager[Transport], End
 
 @asynccontextmanager
 async def open_stage(
-    screen: Screen, captures: Captures, enbs: Sequence[EnbConfig], handsets: Sequence[Handset], cells: CellTable | None
+    screen: Screen,
+    captures: Captures,
+    enbs: Sequence[EnbConfig],
+    handsets: Sequence[Handset],
+    cells: CellTable | None,
+    more: Mapping[str, object] | None = None,
+    lab: Callable[[Network], Lab] | None = None,
 ) -> AsyncIterator[Stage]:
     (opening, endpoint), token = _open(captures.wire), secrets.token_urlsafe()
     with tempfile.TemporaryDirectory(prefix="sbcap-demo-") as scratch:
-        settings: dict[str, Any] = {"listen": "127.0.0.1:0", "db": f"{scratch}/cbc.db"}
+        settings: dict[str, Any] = {"listen": "127.0.0.1:0", "db": f"{scratch}/cbc.db", **(more or {})}
         if cells:
             settings["cells"] = _written(cells, Path(scratch, "cells.csv"))
         async with (
             opening as transport,
             open_network(transport, endpoint, enbs, handsets=handsets, air_pcap=captures.air) as network,
-            open_server(
-                load_config(None, settings | {"mme": [{"url": str(network.endpoint)}]}), transport, admin_token=token
+            serving(
+                load_config(None, settings | {"mme": [{"name": "mme", "url": str(network.endpoint)}]}),
+                transport,
+                token,
+                lab and lab(network),
             ) as server,
             httpx.AsyncClient(
                 base_url=f"{server.url}/api/v1", headers={"Authorization": f"Bearer {token}"}, trust_env=False
@@ -121,13 +133,14 @@ async def open_stage(
         ):
             backend = transport.backend_for(endpoint)
             captures.real = backend is Backend.USRSCTP_UDP
-            screen.step(f"A CBC, an MME, {len(enbs)} eNBs with three cells each, and {len(handsets)} handsets start")
+            radio = f"{len(enbs):,} eNBs with {sum(len(enb.cells) for enb in enbs):,} cells"
+            screen.step(f"A CBC, an MME, {radio}, and {len(handsets)} handsets start")
             if backend is Backend.MEMORY:
                 screen.line("This machine has no SCTP, so the demo runs in memory and no packet is sent.", "yellow")
                 screen.line(f"To get the real thing: {why_unavailable(Backend.USRSCTP_UDP)}.", "yellow")
             else:
                 screen.line(f"Each link is an SCTP association on loopback ({backend.value}).")
-            yield Stage(api, network)
+            yield Stage(api, network, server.url, token)
 
 
 def _written(cells: CellTable, path: Path) -> str:

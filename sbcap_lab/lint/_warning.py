@@ -8,8 +8,8 @@ from sbcap import DecodeError
 from sbcap.cbs import TRIGGER_MESSAGE_ID, Alphabet, Content, Family, _gsm7, message_class
 from sbcap.cbs._content import PAGE_OCTETS
 from sbcap.protocols import Reading
+from sbcap.protocols._fields import Payload
 
-from .._fields import Payload
 from ._rules import Fault
 
 _PAGE_SEPTETS = 93

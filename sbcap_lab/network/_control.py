@@ -50,7 +50,17 @@ def _refusing(refusal: Any = invalid) -> Iterator[None]:
 
 
 def make_app(network: Network) -> FastAPI:
-    router = APIRouter(prefix="/api/v1", dependencies=[Depends(_not_from_a_browser)])
+    async def on_error(_: Request, error: Exception) -> Response:
+        return problem(error)
+
+    app = new_app(on_error, title="sbcap network", openapi_url=None)
+    app.include_router(make_router(network), prefix="/api/v1", dependencies=[Depends(_not_from_a_browser)])
+    return app
+
+
+def make_router(network: Network) -> APIRouter:
+    """With no guard: whoever serves it adds one."""
+    router = APIRouter()
 
     def named(name: str) -> Handset:
         if name not in (handsets := network.handsets):
@@ -125,9 +135,4 @@ def make_app(network: Network) -> FastAPI:
         network.remove_handset(named(name))
         return Json({"removed": name})
 
-    async def on_error(_: Request, error: Exception) -> Response:
-        return problem(error)
-
-    app = new_app(on_error, title="sbcap network", openapi_url=None)
-    app.include_router(router)
-    return app
+    return router

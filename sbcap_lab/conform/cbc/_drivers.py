@@ -11,10 +11,10 @@ import trio
 
 from sbcap.cbs import Alphabet, Content
 from sbcap.identities import CellList, EmergencyAreaList, TaiList
+from sbcap.protocols._fields import AREA_KINDS, to_json
 
 from ..._console import printable
 from ..._describe import NOUNS, listed
-from ..._fields import AREA_KINDS, to_json
 from .._bench import TEST_ID
 from .._case import FailedError, SkippedError
 

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import Any, TypeVar
 
-from sbcap import DecodeError, cbs, identities
-from sbcap.protocols import Message, Reading
+from .. import cbs, identities
+from .._errors import DecodeError
+from ._message import Message
+from ._reading import Reading
 
 T = TypeVar("T")
 
