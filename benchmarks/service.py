@@ -46,6 +46,7 @@ class Result:
     large: list[float]
     small: list[float]
     peak_mb: float
+    views: dict[str, float]
 
 
 async def accept_everything(listener: Listener, arrivals: Arrivals) -> None:
@@ -92,6 +93,23 @@ async def time_alert(
     return times, plan
 
 
+async def time_map(api: httpx.AsyncClient, table: CellTable) -> dict[str, float]:
+    """Median seconds for what the console asks while it follows the large alert. The first is the baseline."""
+    alert = (await api.post("/alerts", json={"message_id": 4380, "texts": TEXT, "area": star(table, 0.5, 100)})).json()
+    west, south, east, north = (await api.get("/map/bounds")).json()["bounds"]
+    x, y, cells = (west + east) / 2, (south + north) / 2, f"/map/cells?alert={alert['id']}"
+    paths = {
+        "the alert's counts": f"/alerts/{alert['id']}",
+        "the map of every cell": f"{cells}&bbox={west},{south},{east},{north}&zoom=6",
+        "the map of a town": f"{cells}&bbox={x - 0.2},{y - 0.15},{x + 0.2},{y + 0.15}&zoom=12",
+    }
+    await trio.sleep(2)
+    return {
+        name: statistics.median([(await api.get(path)).raise_for_status().elapsed.total_seconds() for _ in range(15)])
+        for name, path in paths.items()
+    }
+
+
 async def measure(enbs: int, directory: Path) -> Result:
     table, arrivals = generate_cells(enbs, pools=MMES), Arrivals()
     with (directory / "cells.csv").open("w") as file:
@@ -116,11 +134,14 @@ async def measure(enbs: int, directory: Path) -> Result:
             ) as api:
                 small, _ = await time_alert(api, arrivals, star(table, 50 / len(table), 8), SMALL_RUNS)
                 large, plan = await time_alert(api, arrivals, star(table, 0.5, 100), LARGE_RUNS)
+            views = await time_map(api, table)
             peak = re.findall(r"VmHWM:\s*(\d+)", await trio.Path(f"/proc/{cbc.pid}/status").read_text())
             nursery.cancel_scope.cancel()
         finally:
             cbc.kill()
-    return Result(len(table), plan["cells"], plan["requests"], arrivals.octets, large, small, int(peak[0]) * 1024 / 1e6)
+    return Result(
+        len(table), plan["cells"], plan["requests"], arrivals.octets, large, small, int(peak[0]) * 1024 / 1e6, views
+    )
 
 
 def main() -> int:
@@ -134,6 +155,8 @@ def main() -> int:
         )
         for name, times in ("polygon", result.large), ("small alert", result.small):
             print(f"  {name}, ms: median {1000 * statistics.median(times):.1f}, worst {1000 * max(times):.1f}")
+        for name, seconds in result.views.items():
+            print(f"  {name}, ms: {1000 * seconds:.1f}")
     tenth, full = results
     met = True
     for name, value, most in (

@@ -79,7 +79,7 @@ install_sbcap() {
   local stamp=$venv/installed-${1:-plain}
   cmp -s "$root/pyproject.toml" "$stamp" && return
   say "installing sbcap and its ${1:+$1 }dependencies into .venv with pip"
-  quietly "$venv/bin/python" -m pip install --disable-pip-version-check -e "$root${1:+[$1]}"
+  quietly "$venv/bin/python" -m pip install --disable-pip-version-check ${1:+--no-compile} -e "$root${1:+[$1]}"
   cp "$root/pyproject.toml" "$stamp"
 }
 

@@ -28,7 +28,7 @@ router = APIRouter(tags=["maps and forms"])
 
 _COLUMNS = "cell", "status", "detail", "broadcasts", "tai", "pool", "lat", "lon", "radius_m", "azimuth", "beamwidth"
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_Alert = Annotated[str | None, Query(max_length=64, description="Mark cells by their status in this alert")]
+_Alerts = Annotated[list[str], Query(max_length=30, description="Mark cells by their worst status in these alerts")]
 _Previews = Annotated[list[str], Query(max_length=500, description="Or mark those of these plans")]
 
 
@@ -46,9 +46,9 @@ async def _view(
     return View(west, south, east + 360 * math.ceil(max(west - east, 0) / 360), north, zoom)
 
 
-async def _marks(request: Request, alert: str | None, previews: list[str]) -> Marks:
+async def _marks(request: Request, alerts: list[str], previews: list[str]) -> Marks:
     service = service_of(request)
-    return await service.maps.marks(await service.alerts.record(alert) if alert else None, previews)
+    return await service.maps.marks([await service.alerts.record(alert) for alert in alerts], previews)
 
 
 @router.get("/me")
@@ -103,7 +103,7 @@ async def list_areas(
 
 
 @router.get("/map/bounds")
-async def show_bounds(request: Request, _: Who, alert: _Alert = None, preview: _Previews = []) -> Response:  # noqa: B006
+async def show_bounds(request: Request, _: Who, alert: _Alerts = [], preview: _Previews = []) -> Response:  # noqa: B006
     """West, south, east and north of the cell list, or of the cells of an alert or a plan."""
     marks = await _marks(request, alert, preview) if alert or preview else None
     return Json({"bounds": await service_of(request).maps.bounds(marks)})
@@ -113,7 +113,7 @@ async def show_bounds(request: Request, _: Who, alert: _Alert = None, preview: _
 async def show_cells(
     request: Request,
     view: Annotated[View, Depends(_view)],
-    alert: _Alert = None,
+    alert: _Alerts = [],  # noqa: B006
     preview: _Previews = [],  # noqa: B006
 ) -> Response:
     """The cells whose sites are in view: each by itself, or above 1,500 as counts in squares."""

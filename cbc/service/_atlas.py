@@ -35,10 +35,10 @@ class View(NamedTuple):
 
 
 class Marks(NamedTuple):
-    """What some cells have that the others lack, such as a status."""
+    """What some cells have that the others lack, such as a status. Where layers differ, the later name counts."""
 
-    keys: Keys
-    kinds: NDArray[np.uint8]
+    layers: list[tuple[Keys, NDArray[np.uint8]]]
+    """Cells, each with an index into `names`."""
     names: tuple[str, ...]
 
 
@@ -63,7 +63,8 @@ class Atlas:
         latitudes, longitudes = self.table.latitudes[rows], self.table.longitudes[rows]
         if not (placed := ~np.isnan(latitudes)).any():
             return None
-        longitudes = min(longitudes[placed], longitudes[placed] % 360, key=np.ptp)
+        if np.ptp(longitudes := longitudes[placed]) > 180:
+            longitudes = min(longitudes, longitudes % 360, key=np.ptp)
         return [
             float(n) for n in (longitudes.min(), latitudes[placed].min(), longitudes.max(), latitudes[placed].max())
         ]
@@ -76,9 +77,9 @@ class Atlas:
         latitudes = table.latitudes[: table.lte_rows]
         rows = np.flatnonzero((eastings <= width) & (latitudes >= view.south) & (latitudes <= view.north))
         kinds, names = np.zeros(len(table), np.uint8), (None, *(marks.names if marks else ()))
-        if marks:
-            at, there = self._rows(marks.keys)
-            kinds[at] = marks.kinds[there] + 1
+        for keys, marked in marks.layers if marks else ():
+            at, there = self._rows(keys)
+            kinds[at] = np.maximum(kinds[at], marked[there] + 1)
         longitudes = eastings[rows] + view.west
         if len(rows) > MAX_SINGLE_CELLS:
             return {"cells": [], "squares": self._squares(view, rows, longitudes, kinds[rows], names)}

@@ -54,17 +54,16 @@ class Maps:
         mmes = [peer["name"] for peer in self._peers.to_json() if peer["pool"] in pools or pools - known]
         return {"preview": name, "area": area.model_dump(mode="json", exclude_defaults=True), "mmes": mmes}
 
-    async def marks(self, record: AlertRecord | None, previews: list[str]) -> Marks:
-        """An alert's statuses, or the cells of some plans, or else the cells that have failed."""
-        if record:
-            snapshot = await self._views.snapshot(record)
-            return Marks(snapshot.keys, status_of(snapshot.states), STATUSES)
+    async def marks(self, records: list[AlertRecord], previews: list[str]) -> Marks:
+        """The statuses in some alerts; or else the cells of some plans, and those that have failed."""
+        if records:
+            snapshots = [await self._views.snapshot(record) for record in records]
+            return Marks([(snapshot.keys, status_of(snapshot.states)) for snapshot in snapshots], STATUSES)
         if missing := set(previews) - self._previews.keys():
             raise not_found(f"the preview {min(missing)[:20]!r} is unknown or forgotten; ask for the plan again")
         failed = np.fromiter(self._peers.dispatcher.failed_cells, np.int64)
-        keys = np.concatenate([*(self._previews[name] for name in dict.fromkeys(previews)), failed])
-        kinds = (np.arange(len(keys)) >= len(keys) - len(failed)).astype(np.uint8)
-        return Marks(keys, kinds, ("selected", "failed"))
+        layers = [(self._previews[name], 0) for name in dict.fromkeys(previews)] + [(failed, 1)]
+        return Marks([(keys, np.full(len(keys), kind, np.uint8)) for keys, kind in layers], ("selected", "failed"))
 
     async def cells(self, view: View, marks: Marks | None) -> Document:
         if not (atlas := self._atlas):
@@ -72,7 +71,8 @@ class Maps:
         return await self._core.compute(atlas.cells, view, marks, limiter=self._one_at_a_time)
 
     async def bounds(self, marks: Marks | None) -> list[float] | None:
-        atlas, keys = self._atlas, marks.keys if marks else None
+        layers = marks and (marks.layers if marks.names == STATUSES else marks.layers[:-1])  # not the failed cells
+        atlas, keys = self._atlas, np.concatenate([keys for keys, _ in layers]) if layers else None
         return await self._core.compute(atlas.bounds, keys, limiter=self._one_at_a_time) if atlas else None
 
     async def outlines(self, view: View) -> Document:

@@ -56,7 +56,7 @@ SCENARIOS = {
         (
             Person("phone-1", "as it left the shop", (35.372, -97.478), HandsetSettings(), "en"),
             Person("phone-2", "set to Spanish", (35.385, -97.470), HandsetSettings(languages=["es"]), "es"),
-            Person("phone-3", "opted out", (35.375, -97.476), HandsetSettings(opt_out=["extreme"]), None),
+            Person("phone-3", "opted out", (35.356, -97.488), HandsetSettings(opt_out=["extreme"]), None),
             Person("phone-4", "at the polygon's edge", (35.3785, -97.4955), HandsetSettings(), None, (35.376, -97.490)),
         ),
     ),

@@ -84,7 +84,12 @@ export function addLab(stage, cellMap) {
     const before = moves;
     const network = await get("lab/network");
     const handsets = await Promise.all(network.handsets.map(({ name }) => get(pathOf(name))));
-    for (const { name, at, screen } of handsets.filter((handset) => handset.at)) {
+    for (const {
+      name,
+      screen,
+      at: [lat, lon],
+    } of handsets.filter((handset) => handset.at)) {
+      const at = [lat, lon + 360 * Math.round((map.getCenter().lng - lon) / 360)];
       const marker = markers.get(name) ?? markers.set(name, markerFor(name).setLatLng(at)).get(name);
       if (before === moves && !marker.dragging.moved()) marker.setLatLng(at);
       marker.getElement().classList.toggle("alerting", screen.length > 0);

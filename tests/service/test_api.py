@@ -31,7 +31,7 @@ async def test_every_route_but_health_needs_a_token_and_a_viewer_changes_nothing
         ]
         assert len(routes) > 20
         for method, path in set(routes) - {("get", "/health"), ("get", "/ready")}:
-            path = re.sub(r"\{\w+\}", posted["id"], path)
+            path = re.sub(r"\{\w+\}", posted["id"], path.replace("{number}", "1"))
             for stranger in strangers:
                 response = await stranger.request(method, path, content="{")
                 assert (response.status_code, response.headers["www-authenticate"]) == (401, "Bearer"), path

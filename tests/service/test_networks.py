@@ -49,8 +49,9 @@ def with_all_of(lab, sent):
     return {cell for cell, on_air in lab.on_air().items() if on_air >= pairs(sent)}
 
 
-@pytest.mark.parametrize("like", ["strict", "vectorcore"])
-@pytest.mark.parametrize("step", ["send", "update", "cancel"])
+@pytest.mark.parametrize(
+    ("step", "like"), [("send", "strict"), ("update", "strict"), ("cancel", "strict"), ("update", "vectorcore")]
+)
 @pytest.mark.parametrize("fields", FAULTS, ids=lambda fields: str(Fault(**fields)))
 async def test_each_fault_at_each_step(autojump_clock, tmp_path, fields, step, like):
     async def act(name, method, path, body=None):

@@ -35,6 +35,9 @@ export async function alertList(panel, map, signal) {
 
   const refresh = coalesced(async () => {
     const page = await get("alerts", { limit: PAGE, state: state.value || null, cursor: cursors.at(-1) });
+    if (signal.aborted) return;
+    const active = page.alerts.filter((alert) => alert.state === "active").map((alert) => alert.id);
+    map.mark({ alert: active }, active.length ? ["scheduled", "unconfirmed", "failed"] : ["failed"]);
     const invitation = session.may("sender") && h("a", { href: "#/compose" }, "Compose one");
     fill(
       list,
@@ -54,7 +57,6 @@ export async function alertList(panel, map, signal) {
 
   fill(panel, h("header.row.spread", h("h1", { tabindex: -1 }, "Alerts"), state), list, paging);
   map.showAreas([]);
-  map.mark({}, ["failed"]);
   on("connected alert cells", refresh, signal);
   refresh();
 }

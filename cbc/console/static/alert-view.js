@@ -6,7 +6,7 @@ import { timeline } from "./timeline.js";
 import { count, duration, isTest, marked, phones, stateOf, time, titleOf } from "./words.js";
 
 const COUNTED = ["scheduled", "unconfirmed", "failed", "cancelled"];
-const LISTED = 20;
+const LISTED = 8;
 
 function cancel(alert) {
   return confirmation({

@@ -18,6 +18,7 @@ export class CellMap {
   #marks = {};
   #shown = { cells: [], squares: [], outlines: [], restarted: new Set() };
   #outlinesOf = null;
+  #fitsWhenShown = null;
   #shapes = L.layerGroup();
   #canvas = h("canvas");
   #legend = h(".legend");
@@ -47,7 +48,11 @@ export class CellMap {
     map.on("moveend", this.refresh);
     map.on("click", (event) => this.#click(event.latlng));
     element.addEventListener("keydown", (event) => this.#key(event));
-    new ResizeObserver(() => element.clientWidth && map.invalidateSize()).observe(element);
+    new ResizeObserver(() => {
+      if (!element.clientWidth) return;
+      map.invalidateSize();
+      if (this.#fitsWhenShown) this.fit(this.#fitsWhenShown).catch(() => {}); // the banner will tell
+    }).observe(element);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#paint());
     on("connected restart failure", this.refresh);
     on("restart", ({ cells }) => this.#flash(cells));
@@ -58,7 +63,7 @@ export class CellMap {
     const marks = this.#marks;
     const view = { bbox: this.leaflet.getBounds().pad(0.15).toBBoxString(), zoom: this.leaflet.getZoom() };
     const found = await get("map/cells", { ...view, ...marks });
-    if (marks !== this.#marks) return;
+    if (JSON.stringify(marks) !== JSON.stringify(this.#marks)) return;
     Object.assign(this.#shown, found);
     const inView = (lat, lon) => this.leaflet.getBounds().contains([lat, lon]);
     const squares = found.squares.filter(({ bounds: [west, south, east, north] }) =>
@@ -101,6 +106,8 @@ export class CellMap {
   }
 
   async fit(marks, { unlessInView = false } = {}) {
+    this.#fitsWhenShown = this.leaflet.getContainer().clientWidth ? null : marks;
+    if (this.#fitsWhenShown) return;
     const { bounds } = await get("map/bounds", marks);
     if (!bounds) return;
     const [west, south, east, north] = bounds;

@@ -3,6 +3,7 @@
 import { STATUSES } from "./words.js";
 
 const STEPS = [30, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001];
+const STALE_PIXELS = 250;
 const METRES_PER_DEGREE = 111_320;
 const compact = new Intl.NumberFormat("en", { notation: "compact" });
 
@@ -93,6 +94,7 @@ function finish({ pen, colours }, status) {
 function drawSquare(tools, { bounds: [west, south, east, north], cells, statuses }) {
   const { pen, at } = tools;
   const [from, to] = [at(north, west), at(south, east)];
+  if (to.x - from.x > STALE_PIXELS) return; // of another zoom, and about to be replaced
   const status = Object.keys(STATUSES).findLast((name) => statuses[name]);
   const [x, y] = [(from.x + to.x) / 2, (from.y + to.y) / 2];
   pen.beginPath();

@@ -14,7 +14,8 @@ export function textEditor(initial, changed) {
 
   function addRow(given) {
     const language = h("input.short", { maxlength: 35, placeholder: "es", value: given.language, oninput });
-    const text = h("textarea", { rows: 3, maxlength: 5000, dir: "auto", oninput }, given.text);
+    const text = h("textarea", { rows: 3, maxlength: 5000, dir: "auto", oninput });
+    text.value = given.text;
     const meter = h("output.hint");
     const remove = rows.length > 0 && button(".quiet", "Remove", removeRow);
     const head = h(".row.nowrap.spread", field(rows.length ? "Further language" : "Language", language), remove);
