@@ -17,6 +17,8 @@ _SINGLE = "event", "urgency", "severity", "certainty"
 _PROSE = "sendername", "headline", "description", "instruction", "web", "contact", "audience"
 _INFO = " ".join((*_LISTS, *_SINGLE, *_PROSE, "language eventCode effective onset expires parameter resource area"))
 _AREA = "areaDesc polygon circle geocode altitude ceiling"
+_END_OF_TRIPLE = re.compile(r"(,[^,]*,\d[^,]*?(?::\d\d|\d\d[Zz]))(?:[ ,;]+|$)")
+"""Only the third part is a time, though a sender or an identifier may end as one does."""
 _KINDS = Kind.ALERT, Kind.UPDATE, Kind.CANCEL, Kind.ACK, Kind.ERROR
 _STATUSES = Status.ACTUAL, Status.EXERCISE, Status.SYSTEM, Status.TEST, Status.DRAFT
 
@@ -71,7 +73,7 @@ def _references(alert: Children, status: Status, sender: str, kind: Kind) -> tup
     if not text and kind is Kind.CANCEL:
         raise alert.missing("references")
     # CAP forbids spaces in a sender and an identifier, but where there are some the times still part the triples.
-    triples = re.split(r"(?<=:\d\d|\d\d[Zz])[ ,;]+", text)
+    triples = _END_OF_TRIPLE.sub("\\1\n", text).split("\n")
     names = []
     for item in (word for triple in triples for word in ([triple] if triple.count(",") == 2 else triple.split())):
         parts = item.split(",")

@@ -145,6 +145,14 @@ def test_references_with_spaces(references):
     assert read(cap(msgType="Cancel", references=references)).references == (read(cap(identifier="B 1")).names,)
 
 
+@pytest.mark.parametrize("glue", [" ", ",", "; "])
+@pytest.mark.parametrize(("sender", "identifier"), [("urn:agency:01", "A"), ("a", "tor-1200Z"), ("a", at(0))])
+def test_a_sender_or_identifier_may_end_as_a_time_does(sender, identifier, glue):
+    triples = glue.join(f"{sender},{name},{at(0)}" for name in (identifier, "B"))
+    cancel = read(cap(identifier="C", sender=sender, msgType="Cancel", references=triples))
+    assert cancel.references == tuple(read(cap(sender=sender, identifier=name)).names for name in (identifier, "B"))
+
+
 def test_an_envelope_that_says_test_makes_it_one():
     def wrapped(status):
         said = tags(distributionStatus=status, contentObject=cap())
