@@ -188,6 +188,12 @@ def test_each_area_gets_its_own_text_and_an_ended_one_gets_none():
     assert "another of its info blocks is not sent: it says that the event is over" in first["notes"][-1]
 
 
+def test_of_the_vtec_classes_only_the_operational_ones_are_sent():
+    """X is an experimental code in an operational product, and E an experimental product."""
+    sent = [kind for kind in "OTEX" if ids(plan(cap(info(parameters(VTEC=f"/{kind}.NEW.KPUB.TO.W.0085/")))))]
+    assert sent == ["O", "X"]
+
+
 def test_times():
     later = plan(cap(wea(effective=at(600), expires=at(10**6))), "us-wea")
     assert (later["starts"], later["expires"], later["broadcasts"]) == (at(600), at(600 + 86_400), 1440)
