@@ -76,12 +76,12 @@ class Block(Strict):
 
 
 def _match(name: str, patterns: list[str], fields: Fields) -> str | None:
-    """The empty pattern matches a field that is not there, of which there is nothing to say."""
+    """The empty pattern matches a field that is not there, of which there is nothing to say. `[` is itself."""
     if "" in patterns and not fields.get(name.lower()):
         return ""
     for value in fields.get(name.lower(), ()):
         plain = " ".join(value.split())
-        if any(fnmatchcase(plain.lower(), pattern.lower()) for pattern in patterns):
+        if any(fnmatchcase(plain.lower(), pattern.lower().replace("[", "[[]")) for pattern in patterns):
             return f"{name.replace(':', ' ', 1)} is {plain[:60]}"
     return None
 

@@ -194,6 +194,11 @@ def test_of_the_vtec_classes_only_the_operational_ones_are_sent():
     assert sent == ["O", "X"]
 
 
+def test_brackets_in_a_pattern_are_brackets(tmp_path):
+    (mine := tmp_path / "mine.toml").write_text('extends = "generic"\n[[blocks]]\nwhen = { headline = "[TEST]*" }')
+    assert [ids(plan(cap(info(headline=headline)), mine)) for headline in ("[TEST] Flood", "Tornado")] == [[], [4371]]
+
+
 def test_times():
     later = plan(cap(wea(effective=at(600), expires=at(10**6))), "us-wea")
     assert (later["starts"], later["expires"], later["broadcasts"]) == (at(600), at(600 + 86_400), 1440)
