@@ -57,9 +57,9 @@ def read_cap(element: Element, notes: list[str], as_received: Element) -> Notice
 
 def _status_of_envelope(element: Element, notes: list[str]) -> Status:
     """EDXL-DE can mark all that it carries as a test or an exercise."""
-    for ancestor in element.iterancestors("{*}EDXLDistribution"):
-        for mark in ancestor.iterchildren("{*}distributionStatus"):
-            if (said := text_of(mark).strip().title()) != Status.ACTUAL:
+    for envelope in element.iterancestors("{*}EDXLDistribution"):
+        for mark in envelope.iterchildren("{*}distributionStatus", "{*}DistributionStatus"):  # versions 1.0 and 2.0
+            if (said := text_of(next(mark.iter("{*}Value"), mark)).strip().title()) != Status.ACTUAL:
                 notes.append(f"its envelope has the status {said[:40]}")
                 return Status(said) if said in _STATUSES else Status.TEST
     return Status.ACTUAL

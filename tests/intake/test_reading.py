@@ -153,10 +153,13 @@ def test_a_sender_or_identifier_may_end_as_a_time_does(sender, identifier, glue)
     assert cancel.references == tuple(read(cap(sender=sender, identifier=name)).names for name in (identifier, "B"))
 
 
-def test_an_envelope_that_says_test_makes_it_one():
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_an_envelope_that_says_test_makes_it_one(version):
     def wrapped(status):
-        said = tags(distributionStatus=status, contentObject=cap())
-        return plan(f'<EDXLDistribution xmlns="urn:oasis:names:tc:emergency:EDXL:DE:1.0">{said}</EDXLDistribution>')
+        kind = tags(StatusKindDefault=tags(ValueListURI="urn:example", Value=status))
+        said = tags(distributionStatus=status) if version == "1.0" else tags(DistributionStatus=kind)
+        namespace = f"urn:oasis:names:tc:emergency:EDXL:DE:{version}"
+        return plan(f'<EDXLDistribution xmlns="{namespace}">{said}{tags(contentObject=cap())}</EDXLDistribution>')
 
     assert [wrapped(status)["action"] for status in ("Actual", "Test", "Exercise")] == ["broadcast", "none", "none"]
 
