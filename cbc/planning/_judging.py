@@ -81,14 +81,25 @@ def judge(notice: Notice, profile: Profile, changes: Changes, now: float) -> lis
 
 
 def _stories(infos: Sequence[Info]) -> list[Story]:
-    """For one area, the first block of each language tell one story, the second ones another, and so on."""
     zones = {info.zone for info in infos if info.zone}
-    stories: defaultdict[tuple[Zone, int], Story] = defaultdict(list)
-    seen: Counter[tuple[Zone, str]] = Counter()
+    by_zone: defaultdict[Zone, list[Info]] = defaultdict(list)
+    for info in infos:  # a translation need not repeat the only area
+        by_zone[next(iter(zones)) if len(zones) == 1 else info.zone].append(info)
+    return [story for blocks in by_zone.values() for story in _of_one_area(blocks)]
+
+
+def _of_one_area(infos: list[Info]) -> list[Story]:
+    """Where a language has several blocks, a translation is known by its ratings and event codes, and then its turn."""
+    if len({info.language for info in infos}) == len(infos):
+        return [infos]
+    telling = [name for name in infos[0].fields if name in _RATINGS or name.startswith("eventcode:")]
+    telling = [name for name in telling if all(name in info.fields for info in infos)]
+    stories: defaultdict[tuple[tuple[str, ...], int], Story] = defaultdict(list)
+    seen: Counter[tuple[tuple[str, ...], str]] = Counter()
     for info in infos:
-        zone = next(iter(zones)) if len(zones) == 1 else info.zone  # a translation need not repeat the only area
-        stories[zone, seen[zone, info.language]].append(info)
-        seen[zone, info.language] += 1
+        event = tuple(min(info.fields[name]).lower() for name in telling)
+        stories[event, seen[event, info.language]].append(info)
+        seen[event, info.language] += 1
     return list(stories.values())
 
 

@@ -199,6 +199,16 @@ def test_brackets_in_a_pattern_are_brackets(tmp_path):
     assert [ids(plan(cap(info(headline=headline)), mine)) for headline in ("[TEST] Flood", "Tornado")] == [[], [4371]]
 
 
+@pytest.mark.parametrize("other", [{"severity": "Minor"}, {"urgency": "Past"}, {"code": "RWT"}])
+def test_of_two_events_in_one_area_each_keeps_its_own_translation(other):
+    def block(language, text, code="TOR", **changes):
+        return info(pair("eventCode", "SAME", code), language=language, description=text, **changes)
+
+    blocks = block("en", "Tornado."), block("en", "Fog.", **other), block("es", "Niebla.", **other)
+    assert texts(plan(cap(*blocks))) == ["Tornado."]
+    assert texts(plan(cap(*blocks, block("es", "Un tornado.")))) == ["Tornado.", "Un tornado."]
+
+
 def test_times():
     later = plan(cap(wea(effective=at(600), expires=at(10**6))), "us-wea")
     assert (later["starts"], later["expires"], later["broadcasts"]) == (at(600), at(600 + 86_400), 1440)
