@@ -108,7 +108,7 @@ def _request(
 ) -> tuple[AlertRequest, str]:
     fields = _fields(notice, story)
     for name, value in ("urgency", "Past"), ("responseType", "AllClear"):
-        if value.lower() in map(str.lower, fields.get(name.lower(), ())):
+        if value.lower() in ("".join(filter(str.isalpha, said.lower())) for said in fields.get(name.lower(), ())):
             raise EndedError(f"it says that the event is over ({name} is {value})")
     if why := next(filter(None, (block.evidence(fields) for block in profile.blocks)), None):
         raise DeclinedError(why)

@@ -39,6 +39,7 @@ FORBIDDEN = {
     "names no expiry": cap(info(FOR_ALL, expires=None), sent=at(-3600)),
     "urgency is Past": cap(info(FOR_ALL, urgency="past")),
     "AllClear": cap(info(FOR_ALL + "<responseType>Avoid</responseType>", responseType="AllClear")),
+    "event is over": cap(info(FOR_ALL, responseType="All Clear")),
     "warning is over": cap(info(FOR_ALL + parameters(VTEC="/O.CAN.KPUB.TO.W.0085/"))),
     "BLOCKCHANNEL is cmas": cap(info(FOR_ALL + parameters(BLOCKCHANNEL="EAS", blockchannel=" cmas\n"))),
     "not for phones": cap(info(FOR_ALL), info(FOR_ALL + parameters(BLOCKCHANNEL="CMAS"), language="es-US")),
