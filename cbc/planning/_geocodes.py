@@ -22,6 +22,12 @@ def _same(geocode: str) -> str | None:
     return match[1] if match else None
 
 
+def _as_same(geocode: str) -> str | None:
+    """Also for the FIPS code of a state or a county (ATIS-0700010 5.3, requirement 9)."""
+    match = re.fullmatch(r"fips=([0-9]{2}|[0-9]{5,6})", label(geocode))
+    return match[1].ljust(5, "0").zfill(6) if match else _same(geocode)
+
+
 def is_nationwide(geocodes: Iterable[str]) -> bool:
     return any(_same(geocode) == _NATION for geocode in geocodes)
 
@@ -29,7 +35,7 @@ def is_nationwide(geocodes: Iterable[str]) -> bool:
 class Geocodes:
     def __init__(self, table: CellTable, boundaries: Boundaries) -> None:
         self._table, self._boundaries = table, boundaries
-        self._listed_states: dict[str, list[str]] | None = None
+        self._listed_states: dict[str, list[tuple[str, str]]] | None = None
 
     def find(self, geocodes: Iterable[str]) -> tuple[list[Rows], list[str]]:
         """The rows of those that are known, and those that are not."""
@@ -44,13 +50,20 @@ class Geocodes:
         return [*(self._table.geocodes[code] for code in listed), *self._meeting(outlined)], unknown
 
     def _in_list(self, geocode: str) -> list[str]:
-        codes, same = _spellings(geocode), _same(geocode)
-        if same and same[0] == "0":
+        codes = _spellings(geocode)
+        if same := _as_same(geocode):
             if self._listed_states is None:
                 self._listed_states = {}
-                for code in filter(_same, self._table.geocodes):
-                    self._listed_states.setdefault(code[-5:-3], []).append(code)
-            codes += [c for c in self._listed_states.get(same[1:3], ()) if same[3:] in ("000", c[-3:])]
+                for code in self._table.geocodes:
+                    if listed := _as_same(code):
+                        self._listed_states.setdefault(listed[1:3], []).append((code, listed))
+            codes += [
+                code
+                for code, listed in self._listed_states.get(same[1:3], ())
+                if listed == same or (same[0] == "0" and same[3:] in ("000", listed[3:]))
+            ]
+        elif "=" not in geocode:
+            codes += [f"{scheme}={label(geocode)}" for scheme in ("fips", "gnis")]
         return [code for code in codes if code in self._table.geocodes]
 
     def _in_file(self, geocode: str) -> list[str]:

@@ -30,7 +30,8 @@ from ._values import ABSENT, MAX_LABELS, TOO_MANY_LABELS, checked_label, text_of
 
 L = TypeVar("L", int, str)
 
-_CODE_DIGITS = {"same": 6, "fips6": 6, "fips": 5}
+_SCHEMES = {"same": "same", "fips6": "same", "fips": "fips", "gnis": "gnis"}
+"""The types that stay with a code. Their codes are all digits, so one could be taken for another's."""
 _NAMED_REPEATS = 5
 
 
@@ -207,12 +208,19 @@ def _emergency_areas(value: object) -> list[int]:
     return [area for area in areas if area != ABSENT]
 
 
+def _with_zeros(code: str, scheme: str) -> str:
+    """FIPS has two digits for a state, and five for a county."""
+    digits = {"same": 6, "fips": 2 if len(code) <= 2 else 5}.get(scheme, 0)
+    return code.zfill(digits) if code.isdigit() else code
+
+
 def _geocodes(value: object, kind: object) -> tuple[list[str], str]:
     """And a remark on their zeros."""
     codes = [checked_label("geocodes", label(word)) for word in words(value)]
-    if digits := _CODE_DIGITS.get(name := label(text_of(kind))):
-        full = [code.zfill(digits) if code.isdigit() else code for code in codes]
-        return full, "" if full == codes else f"a {name.upper()} code is filled up with zeros to {digits} digits"
+    if scheme := _SCHEMES.get(name := label(text_of(kind))):
+        full = [_with_zeros(code, scheme) for code in codes]
+        typed = [checked_label("geocodes", f"{scheme}={code}") if code.isdigit() else code for code in full]
+        return typed, "" if full == codes else f"a {name.upper()} code is filled up with zeros"
     if codes and isinstance(value, int | float):
         return codes, "a geocode is stored as a number, so any leading zeros are lost"
     return codes, ""

@@ -16,7 +16,7 @@ from tests.service.rig import empty_lab
 ODD = "Zelle;Breite;Länge;Pool\n257;7,1;50,7;Süd\n258;7,1;50,7;Süd\n".encode("cp1252")
 OPTIONS = {"plmn": "262-01", "tac": "0x10", "column": "cell=Zelle", "encoding": "cp1252", "lat_lon": "swapped"}
 GEOCODES = b"mcc,mnc,eci,code_type,code\n262,01,258,SAME,001101\n"
-CONVERTED = ["LTE,262-01,16,257,50.7,7.1,0,0,360,,,süd", "LTE,262-01,16,258,50.7,7.1,0,0,360,,001101,süd"]
+CONVERTED = ["LTE,262-01,16,257,50.7,7.1,0,0,360,,,süd", "LTE,262-01,16,258,50.7,7.1,0,0,360,,same=001101,süd"]
 
 
 def test_check_and_convert_take_the_same_options(tmp_path):

@@ -72,7 +72,7 @@ def mnc(mcc, value, **more):
         ({"radius": ""}, {"radius_m": 700}, {"radius_m": "700"}),
         ({"azimuth": "120°"}, {}, {"azimuth": "120", "beamwidth": "120"}),
         ({"azimuth": "Omni"}, {}, {"azimuth": "0", "beamwidth": "360"}),
-        ({"code_type": "SAME", "code": 1101}, {}, {"geocodes": "001101"}),
+        ({"code_type": "SAME", "code": 1101}, {}, {"geocodes": "same=001101"}),
     ],
     ids=str,
 )

@@ -53,10 +53,10 @@ def test_the_vectorcore_inventory_with_its_geocodes():
     inventory = real("us-lab-inventory.csv")
     first, *others = csv.reader(clean(inventory, real("us-lab-cell-geocodes.csv")))
     assert [",".join(row) for row in others] == [
-        "LTE,311-435,1,1048578,32.3701,-86.3002,4500,150,65,,001101 alz057,mme1,",
-        "LTE,311-435,2,1048833,32.34,-86.27,3500,0,360,,001101 alz057,mme2,",
+        "LTE,311-435,1,1048578,32.3701,-86.3002,4500,150,65,,alz057 same=001101,mme1,",
+        "LTE,311-435,2,1048833,32.34,-86.27,3500,0,360,,alz057 same=001101,mme2,",
     ]
-    assert first[10] == "001001 001101 alz057 alz058"
+    assert first[10] == "alz057 alz058 same=001001 same=001101"
     assert json.loads(first[12]) == json.loads(next(csv.DictReader(inventory.splitlines()))["coverage_geojson"])
 
 

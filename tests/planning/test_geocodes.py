@@ -8,7 +8,8 @@ from functools import cache
 
 import pytest
 
-from sbcap.cells import read_cells
+from cbc.planning._geocodes import Geocodes
+from sbcap.cells import read_cells, write_cells
 from sbcap.cells._boundaries import read_boundaries
 from tests.intake.notices import SQUARE, cap, info, pair, plan
 from tests.intake.test_reading import FUZZ_ROUNDS, mutated_json
@@ -75,6 +76,28 @@ def test_same_codes_by_the_cell_list():
     listed = table(["001101 ALZ057", "101101", "001001", "013101", "1101"], "geocodes")
     codes = "SAME=001101", "SAME=101101", "SAME=201101", "SAME=001000", "UGC=alz057", "SAME=002000", "SAME=000000"
     assert [cells(code, listed) for code in codes] == [2, 1, 0, 3, 1, 0, 5]
+
+
+@pytest.mark.parametrize(
+    ("listed", "by", "not_by"),
+    [
+        ("FIPS,1101", "SAME=001101 SAME=001000 FIPS=01101 FIPS=01", "SAME=101101 SAME=001001 ZIP=01101"),
+        ("FIPS,1", "SAME=001000 FIPS=01", "SAME=001101"),
+        ("SAME,1101", "SAME=001101 FIPS6=001101 FIPS=01101 FIPS=001101", "GNIS=001101"),
+        ("FIPS6,101101", "SAME=101101 SAME=001101", "SAME=201101 GNIS=101101"),
+        ("GNIS,101101", "GNIS=101101", "SAME=101101 SAME=001101 SAME=001000"),
+        ("NUTS,FR821", "NUTS3=FR821", "NUTS3=FR82"),
+    ],
+)
+def test_a_listed_code_is_read_by_its_type_also_once_it_is_converted(listed, by, not_by):
+    write_cells(given := table([listed], "code_type,code"), text := io.StringIO())
+    for one in given, read_cells(io.BytesIO(text.getvalue().encode())).table:
+        assert [code for code in f"{by} {not_by}".split() if cells(code, one)] == by.split()
+
+
+def test_a_code_without_its_scheme_finds_a_listed_one_that_has_it():
+    geocodes = Geocodes(table(["FIPS,1101", "SAME,126163", "GNIS,1779789"], "code_type,code"), {})
+    assert geocodes.find(["01101", "126163", "1779789", "1101"])[1] == ["1101"]
 
 
 def test_a_shape_is_not_widened_by_its_geocodes_and_keeps_its_holes():
