@@ -23,7 +23,7 @@ def is_xml(data: bytes) -> bool:
 def read_notices(
     source: bytes | dict[str, Any], signers: Signers | None = None, now: float = 0
 ) -> list[Notice | UnreadableError]:
-    """Those in XML, or the one in an archive's JSON. One that cannot be read does not spoil the others.
+    """Those in XML, or in an archive's JSON. One that cannot be read does not spoil the others.
 
     With `signers`, only what one of them has signed is read. Raises `UnreadableError` for the document as a whole.
     """

@@ -10,7 +10,7 @@ import re
 import pytest
 from lxml import etree
 
-from cbc.intake import UnreadableError, read_notices
+from cbc.intake import UnreadableError, is_archived_cap, read_notices
 from tests.intake.notices import CAP, SQUARE, as_ibag, at, cap, cmac, ids, info, pair, plan, plans, read, tags, texts
 from tests.service.rig import EPOCH
 from tests.support import ROOT, shared
@@ -162,6 +162,15 @@ def test_an_envelope_that_says_test_makes_it_one(version):
         return plan(f'<EDXLDistribution xmlns="{namespace}">{said}{tags(contentObject=cap())}</EDXLDistribution>')
 
     assert [wrapped(status)["action"] for status in ("Actual", "Test", "Exercise")] == ["broadcast", "none", "none"]
+
+
+def test_a_page_of_the_archive_is_read_as_its_records():
+    record = {"sender": "a", "sent": at(0), "status": "Actual", "msgType": "Cancel", "references": "B"}
+    page = {"metadata": {"count": 2}, "IpawsArchivedAlerts": [record | {"identifier": name} for name in "CD"]}
+    assert is_archived_cap(page)
+    assert [notice.identifier for notice in read_notices(page)] == ["C", "D"]
+    with pytest.raises(UnreadableError, match=r"note has the control character U\+001B"):
+        read_notices(record | {"identifier": "C", "note": "\x1b[1m"})
 
 
 def test_cmac_1_and_its_geocodes():
