@@ -94,7 +94,7 @@ def _info(element: Element, notes: list[str]) -> Info:
         for name, value in info.pairs(group):
             fields[f"{group}:{name}".lower()].append(value)
     return Info(
-        language=(info.text("language") or "en-US").lower()[:35],  # the default of CAP 1.2 3.2.2
+        language=info.language("language") or "en-us",  # the default of CAP 1.2 3.2.2
         fields={name: tuple(values) for name, values in fields.items() if values},
         zone=Zone.union(_area(area, notes) for area in info.all("area")),
         effective=info.time("effective"),

@@ -32,8 +32,6 @@ _AREA = "area_description utm_zone polygon circle cmas_geocode cap_geocode gnis 
 _CELLS = "enb_identifier mobile_country_code mobile_network_code cell_identifier"
 _FIELDS = {name: name for name in ("category", "severity", "urgency", "certainty")}
 _FIELDS |= {"responsetype": "response_type", "sendername": "sender_name", "eventcode:same": "event_code"}
-_LANGUAGES = {"english": "en", "spanish": "es", "french": "fr", "dutch": "nl", "chinese": "zh", "korean": "ko"}
-_LANGUAGES |= {"thai": "th", "mongolian": "mn", "khmer": "km", "welsh": "cy"}
 _MAX_TEXTS = 16
 
 
@@ -157,9 +155,8 @@ def _infos(message: Children, to: ReplyTo, kind: Kind, notes: list[str]) -> Iter
         long = _text(block, "long_text_alert_message", notes) or (only if to.format is Format.IBAG else "")
         if not short and not long:
             raise block.missing("text_alert_message" if block is info else "long_text_alert_message")
-        language = (block.text("text_language") or "English").lower()[:35]
         yield Info(
-            language=_LANGUAGES.get(language, language),
+            language=block.language("text_language") or "en",
             fields={name: (v,) for name, v in (fields | {"short_text": short, "long_text": long}).items() if v},
             zone=zone,
             expires=info.time("expires_date_time"),

@@ -14,6 +14,11 @@ E = TypeVar("E", bound=StrEnum)
 
 _MAX_NAME = 1000
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?) ?(?:Z|([+-])(\d\d?)(?::?(\d\d))?)", re.A)
+_SPELLINGS = """en english eng, es spanish spa, fr french fra fre, nl dutch nld dut, zh chinese zho chi, ko korean kor,
+    th thai tha, mn mongolian mon, km khmer khm, cy welsh cym wel, de german deu ger, ja japanese jpn,
+    lt lithuanian lit, ru russian rus, ar arabic ara, he hebrew heb iw"""
+_LANGUAGES = {name: code for code, *names in map(str.split, _SPELLINGS.split(",")) for name in names}
+"""IBAG's names, and other spellings of the languages that profiles ask for."""
 _WEIGHTY = frozenset(
     """info parameter eventcode valuename expires expires_date_time special_handling area polygon circle geocode
     cmas_geocode cell_identifier""".split()  # noqa: SIM905
@@ -71,6 +76,11 @@ class Children:
         if _letters(text) not in by_letters:
             raise self.wrong(name, f"{text[:40]!r} is none of {', '.join(by_letters.values())}")
         return by_letters[_letters(text)]
+
+    def language(self, name: str) -> str:
+        """A tag in lower case, or empty."""
+        first, dash, rest = (self.text(name) or "").lower()[:35].replace("_", "-").partition("-")
+        return _LANGUAGES.get(first, first) + dash + rest
 
     def number(self, name: str) -> int | None:
         text = self.text(name)

@@ -210,6 +210,11 @@ def test_of_two_events_in_one_area_each_keeps_its_own_translation(other):
     assert texts(plan(cap(*blocks, block("es", "Un tornado.")))) == ["Tornado.", "Un tornado."]
 
 
+@pytest.mark.parametrize(("english", "spanish"), [("English", "Spanish"), ("eng", "spa-US"), ("en_US", "ES")])
+def test_a_language_may_be_named_or_have_three_letters(english, spanish):
+    assert ids(plan(cap(wea(language=spanish), wea(language=english)), "us-wea")) == [4371, 4384]
+
+
 def test_times():
     later = plan(cap(wea(effective=at(600), expires=at(10**6))), "us-wea")
     assert (later["starts"], later["expires"], later["broadcasts"]) == (at(600), at(600 + 86_400), 1440)
