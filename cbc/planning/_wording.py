@@ -49,6 +49,8 @@ def word(
         notes.append(f"left out {', '.join(str(v.code) for v in versions[1:])}: the profile sends one language")
         versions = versions[:1]
     texts = [_text(v, _identifier(profile, message_id, v, index)) for index, v in enumerate(versions)]
+    if all(message_class(text["message_id"]).additional_language for text in texts):
+        notes.append("it has no text in the main language, so only handsets that are set to its language show it")
     if in_parallel and not message_class(message_id).etws:
         texts += [_text(v, v.rules.parallel_id) for v in versions if v.rules.parallel_id not in (None, message_id)]
     if texts[_MAX_MESSAGES:]:

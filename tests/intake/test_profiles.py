@@ -215,6 +215,12 @@ def test_a_language_may_be_named_or_have_three_letters(english, spanish):
     assert ids(plan(cap(wea(language=spanish), wea(language=english)), "us-wea")) == [4371, 4384]
 
 
+def test_an_alert_in_an_additional_language_alone_says_who_will_miss_it():
+    for language, is_said in ("es", True), ("en", False):
+        notes = plan(cap(wea(language=language)), "us-wea")["notes"]
+        assert any("no text in the main language" in note for note in notes) == is_said
+
+
 def test_times():
     later = plan(cap(wea(effective=at(600), expires=at(10**6))), "us-wea")
     assert (later["starts"], later["expires"], later["broadcasts"]) == (at(600), at(600 + 86_400), 1440)
