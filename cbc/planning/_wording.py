@@ -129,6 +129,8 @@ def _choose(
             if len(original) > profile.max_characters:
                 raise ValueError(f"it has {len(original):,} characters, and the limit is {profile.max_characters:,}")
             text = _in_alphabet(original, code, rules, remarks)
+            if len(text) > profile.max_characters:
+                remarks.append(f"{code or 'text'}: that makes it {len(text):,} characters, which is over the limit")
             code_text(validate(Text, _text(_Version(code, rules, text, None), 0)))
         except ValueError as error:
             failures[name] = f"{name} does not fit: {error}"

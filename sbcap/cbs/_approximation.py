@@ -20,6 +20,7 @@ _BY_HAND = {
         ("×", "x"),
         ("°", " deg "),
         ("±", "+/-"),
+        ("≠", "!="),
         ("≤", "<="),
         ("≥", ">="),
         ("→", "->"),
@@ -62,6 +63,7 @@ def approximate(text: str) -> Approximation:
     broken = tuple(url for url in urls if not changes.keys().isdisjoint(url))
     risky = tuple(url for url in urls if url not in broken and not set(_UNSAFE_IN_URL).isdisjoint(url))
     spaced = re.sub("(?<=[0-9])(?=[¼-¾⅐-⅞])", " ", text)  # or one and a half would read as eleven halves
+    spaced = re.sub("(?<=[0-9])(?=[⁰¹²³⁴-⁹⁻])", "^", spaced)  # or a million would read as 106
     spaced = re.sub(" ?° ?", "°", spaced)
     return Approximation(spaced.translate(str.maketrans(changes)).strip(" "), changes, broken, risky)
 

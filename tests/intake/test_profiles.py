@@ -221,6 +221,14 @@ def test_an_alert_in_an_additional_language_alone_says_who_will_miss_it():
         assert any("no text in the main language" in note for note in notes) == is_said
 
 
+def test_an_approximation_keeps_the_meaning_and_says_when_it_outgrows_the_limit():
+    assert approximate("dry ≠ safe: 10⁶ l on 5 km², 10⁻³").text == "dry != safe: 10^6 l on 5 km2, 10^-3"
+    assert (
+        "en: that makes it 362 characters, which is over the limit"
+        in plan(cap(wea("a" * 359 + "…")), "us-wea")["notes"]
+    )
+
+
 def test_times():
     later = plan(cap(wea(effective=at(600), expires=at(10**6))), "us-wea")
     assert (later["starts"], later["expires"], later["broadcasts"]) == (at(600), at(600 + 86_400), 1440)
