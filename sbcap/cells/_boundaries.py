@@ -4,12 +4,13 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._text import decode_text
+from .._text import decode_text, json_fault
 from ._polygons import Polygon, array, check_crs, polygons_of
 
 MAX_OCTETS = 256 * 1024 * 1024
@@ -43,7 +44,8 @@ def read_boundaries(file: BinaryIO) -> Boundaries:
     try:
         document = json.loads(decode_text(data))
     except json.JSONDecodeError as error:
-        raise ValueError(f"not GeoJSON or TopoJSON: {error.msg} at line {error.lineno}, column {error.colno}") from None
+        where = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
+        raise ValueError(f"not GeoJSON or TopoJSON: {where}{json_fault(error.doc, error.pos)}") from None
     except RecursionError:
         raise ValueError("the JSON is nested too deeply") from None
     if not isinstance(document, dict) or document.get("type") not in ("FeatureCollection", "Feature", "Topology"):
@@ -51,8 +53,9 @@ def read_boundaries(file: BinaryIO) -> Boundaries:
     check_crs(document)
     features = list(_of_topology(document) if document["type"] == "Topology" else _of_collection(document))
     ids = [str(feature.get("id")) for feature, _ in features]
-    # Exports number their rows, and row 26 is not Michigan.
-    numbered = any(ids == [str(row) for row in range(first, first + len(ids))] for first in (0, 1))
+    # Exports number their rows, afresh in each layer, and row 26 is not Michigan.
+    rows = {str(row): str(row + 1) for row in range(len(ids))}
+    numbered = all(this in ("0", "1", rows.get(last)) for last, this in pairwise(["", *ids]))
     boundaries: Boundaries = defaultdict(list)
     for feature, polygons in features:
         codes: list[object] = [*_codes(feature.get("properties"))] or ([] if numbered else [feature.get("id")])
@@ -98,7 +101,9 @@ def _of_topology(document: dict[str, Any]) -> Iterator[_Feature]:
         nonlocal room
         points: list[list[float]] = []
         for index in array(indexes, "a ring of arcs", 1):
-            if type(index) is not int or not -len(arcs) <= index < len(arcs):
+            if type(index) is not int:
+                raise ValueError(f"an arc's index must be a whole number, not {json.dumps(index)[:20]}")
+            if not -len(arcs) <= index < len(arcs):
                 raise ValueError(f"there is no arc {str(index)[:20]}")
             arc = arcs[index] if index >= 0 else arcs[~index][::-1]
             if (room := room - len(arc)) < 0:
@@ -138,7 +143,9 @@ def _arcs(document: dict[str, Any]) -> list[list[list[float]]]:
                     arc = np.cumsum(arc, 0) * scale + shift
         except (ValueError, TypeError, LookupError, OverflowError):
             raise ValueError(f"arc {number} or the transform is not pairs of numbers") from None
-        if not len(arc) or not (abs(arc) <= (360, 90.001)).all():
+        if not len(arc) or not np.isfinite(arc).all():
+            raise ValueError(f"arc {number} or the transform is not pairs of numbers")
+        if not (abs(arc) <= (360, 90.001)).all():
             raise ValueError(f"arc {number} is not in degrees of longitude and latitude; is the file projected?")
         arcs.append(arc.tolist())
     return arcs

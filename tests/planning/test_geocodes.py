@@ -141,6 +141,9 @@ def test_where_a_file_keeps_its_codes():
         (collection({"id": "a"}) | {"crs": {"properties": {"name": "EPSG:3857"}}}, "not WGS 84"),
         (TOPOLOGY | {"transform": {"scale": [400, 400], "translate": [0, 0]}}, "is the file projected"),
         (TOPOLOGY | {"arcs": TOPOLOGY["arcs"][:1]}, "geometry 1: there is no arc -2"),
+        (collection({"id": 0}, {"id": 1}, {"id": 2}, {"id": 0}, {"id": 1}), "no polygon in it has a geocode"),
+        (TOPOLOGY | {"arcs": [[[0, None]]]}, "arc 0 .* not pairs of numbers"),
+        (TOPOLOGY | {"objects": {"a": {"type": "Polygon", "arcs": [["0"]]}}}, 'a whole number, not "0"'),
         ([], "neither"),
     ],
 )
