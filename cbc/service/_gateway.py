@@ -117,8 +117,7 @@ class Gateway:
 
     async def _decide(self, notice: Notice, profile: Profile, terms: Terms | None, can_wait: bool) -> Decision:
         """Large shapes take turns, so that they cannot hold up a small alert or a Cancel."""
-        points = sum(len(ring) for info in notice.infos for polygon in info.zone.polygons for ring in polygon)
-        limiter = self._large if notice.infos and (can_wait or points > 1000 or len(notice.infos) > 20) else None
+        limiter = self._large if notice.infos and (can_wait or _is_laborious(notice)) else None
         now = self._core.now()
         return await self._core.compute(
             decide,
@@ -216,6 +215,13 @@ class Gateway:
             self._core.metrics.intake.labels(action).inc()
             _log.info("%s: nothing is done for %s: %s", caller.actor, result.identifier or "a message", reason)
         return result
+
+
+def _is_laborious(notice: Notice) -> bool:
+    """Each circle and each geocode is a search of the cell list."""
+    points = sum(len(ring) for info in notice.infos for polygon in info.zone.polygons for ring in polygon)
+    searches = sum(len(info.zone.circles) + len(info.zone.geocodes) for info in notice.infos)
+    return points > 1000 or searches > 100 or len(notice.infos) > 20
 
 
 def _failed(error: RefusedError | StoreError | UnreadableError, reply_to: ReplyTo | None) -> Result:

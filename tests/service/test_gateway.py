@@ -10,12 +10,13 @@ from lxml import etree
 from pydantic import TypeAdapter
 
 from cbc.api import _schemas as schemas
+from cbc.service._gateway import _is_laborious
 from cbc.store import StoreError
 from mme_stub import Enb, Handset, HandsetSettings
 from mme_stub.radio._generate import enbs_of
 from sbcap.cbs import Content, GeofenceTrigger, Point
 from sbcap.cells import generate_cells, write_cells
-from tests.intake.notices import SQUARE, as_ibag, at, cap, cmac, info, pair, tags
+from tests.intake.notices import SQUARE, as_ibag, at, cap, cmac, info, pair, read, tags
 from tests.planning.test_enclosing import holds
 from tests.service import rig
 from tests.service.rig import alert, cell_csv, empty_lab, pairs, running_lab
@@ -331,3 +332,10 @@ async def test_geocodes_through_the_configured_boundaries(autojump_clock, tmp_pa
             assert len(lab.on_air()) == cells
         assert (await lab.post(alert({"geocodes": ["040000"]})))["cells"]["scheduled"] == 36
         assert (await send(lab, cap(info(area=tags(circle="0,0 1")))))["reason"].startswith("no cell lies in the area")
+
+
+def test_many_circles_or_geocodes_take_turns_as_large_polygons_do():
+    circles = "".join(f"<circle>35,-97 {km}</circle>" for km in range(60))
+    geocodes = "".join(pair("geocode", "SAME", f"040{county:03}") for county in range(60))
+    for area in circles, geocodes:
+        assert [_is_laborious(read(cap(*[info(area=area)] * blocks))) for blocks in (1, 2)] == [False, True]
