@@ -104,4 +104,5 @@ def _info(element: Element, notes: list[str]) -> Info:
 
 def _area(element: Element, notes: list[str]) -> Zone:
     area = Children(element, _AREA, notes, closed=True)
+    area.leaves("areaDesc")
     return read_zone(area.texts("polygon"), area.texts("circle"), area.pairs("geocode"))

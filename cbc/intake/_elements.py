@@ -33,6 +33,7 @@ class Children:
         """`known` has the names that may occur. Any other is noted, or refused if `closed`."""
         self._prefix, self._found = prefix, defaultdict[str, list[Element]](list)
         namespace, self._parent = name_of(element)
+        self._namespace = namespace
         names = known.lower().split()
         for child in element.iterchildren("*"):
             space, local = name_of(child)
@@ -41,22 +42,30 @@ class Children:
                 self._found[name].append(child)
             elif closed or name in _WEIGHTY:
                 raise UnreadableError(f"{local[:60]} does not belong in {self._parent}, or has the wrong namespace")
+            elif self._hides_something(child):
+                raise UnreadableError(f"{local[:60]} in {self._parent} is not known, and holds what cannot be ignored")
             elif space in (namespace, ""):
-                if any(self._short_name(inner) in _WEIGHTY for inner in child.iter("*")):
-                    raise UnreadableError(
-                        f"{local[:60]} in {self._parent} is not known, and holds what cannot be ignored"
-                    )
                 notes.append(f"the element {local[:60]} in {self._parent} is not known, and is ignored")
 
     def _short_name(self, element: Element) -> str:
         return name_of(element)[1].lower().removeprefix(self._prefix.lower())
+
+    def _hides_something(self, element: Element) -> bool:
+        own = self._namespace, ""
+        return any(self._short_name(e) in _WEIGHTY and name_of(e)[0] in own for e in element.iterdescendants("*"))
+
+    def leaves(self, name: str) -> list[Element]:
+        """Those in which no parameter, expiry or shape belongs."""
+        if any(map(self._hides_something, self.all(name))):
+            raise self.wrong(name, "it holds an element that belongs elsewhere, and cannot be ignored")
+        return self.all(name)
 
     def all(self, name: str) -> list[Element]:
         return self._found.get(name.lower(), [])
 
     def texts(self, name: str) -> tuple[str, ...]:
         """Those that are not empty."""
-        return tuple(dict.fromkeys(text for element in self.all(name) if (text := text_of(element).strip())))
+        return tuple(dict.fromkeys(text for element in self.leaves(name) if (text := text_of(element).strip())))
 
     def text(self, name: str) -> str | None:
         texts = self.texts(name)

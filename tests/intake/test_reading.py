@@ -77,6 +77,11 @@ def area(inside):
         (area("<polygon>nan,1 2,inf 3,3</polygon>"), "is not LATITUDE"),
         (area("<circle>35,-97</circle>"), "KILOMETRES"),
         (area(f"<poligon>{SQUARE}</poligon>"), "poligon does not belong in area"),
+        (area(f"<areaDesc><polygon>{SQUARE}</polygon></areaDesc>"), "areaDesc: it holds an element that belongs"),
+        (
+            PLAIN.replace("</info>", f'<x:w xmlns:x="urn:x">{pair("parameter", "BLOCKCHANNEL", "CMAS")}</x:w></info>'),
+            "w in info is not known, and holds",
+        ),
         (cmac(protocol_version="3.0"), "not supported, only 1.0 and 2.0"),
         (cmac(message_number="xyz"), "not 8 hexadecimal digits"),
         (cmac(kind="Cancel"), "CMAC_referenced_message_number is missing"),
