@@ -197,7 +197,7 @@ def audit(
 
 @cbc.command("load-cells")
 def load_cells(file: Annotated[Path, Argument(metavar="FILE")], url: _Url = _LOCAL, as_json: AsJson = False) -> None:
-    """Replace the running CBC's cell list."""
+    """Replace the running CBC's cell list: CSV, xlsx or GeoJSON. For options, run `sbcap cells convert` first."""
     _client(url, as_json).load_cells(file)
 
 

@@ -58,6 +58,10 @@ def find_target(
         builder.add(Part(None, None, None, listed=bool(table)), keys, areas)
     else:
         builder.add_area(area, boundaries or {})
+        if area.geocodes and table and not (table.geocodes or boundaries or builder.parts):
+            raise ValueError(
+                "geocodes: nothing says where they lie; add a geocodes column to the cell list, or a boundary file"
+            )
     return builder.finish(), builder.notes
 
 
@@ -87,19 +91,19 @@ class _Builder:
     def __init__(self, table: CellTable | None, limits: SizeLimits, overhead: int) -> None:
         self.notes: list[str] = []
         self._table, self._limits, self._overhead = table, limits, overhead
-        self._parts: list[Part] = []
+        self.parts: list[Part] = []
         self._keys, self._areas = [NO_KEYS], [NO_KEYS]
 
     def add(self, part: Part, keys: Keys = NO_KEYS, areas: Keys = NO_KEYS) -> None:
-        self._parts.append(part)
+        self.parts.append(part)
         self._keys.append(keys)
         self._areas.append(areas)
 
     def finish(self) -> Target:
         keys = np.concatenate(self._keys)
-        part_of = np.repeat(np.arange(len(self._parts), dtype=np.int32), [len(some) for some in self._keys[1:]])
+        part_of = np.repeat(np.arange(len(self.parts), dtype=np.int32), [len(some) for some in self._keys[1:]])
         order = np.argsort(keys, kind="stable")
-        return Target(tuple(self._parts), keys[order], np.concatenate(self._areas)[order], part_of[order])
+        return Target(tuple(self.parts), keys[order], np.concatenate(self._areas)[order], part_of[order])
 
     def add_area(self, area: Area, boundaries: Boundaries) -> None:
         cells, tais = distinct(keys_of_cells(area.cell_list)), distinct(keys_of_tais(area.tai_list))
