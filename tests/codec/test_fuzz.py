@@ -11,8 +11,8 @@ import sbcap
 from sbcap import DecodeError
 from sbcap.per import Criticality, Pdu, RawIe
 from sbcap.protocols import from_wire, judge, s1ap, sbc_ap, to_wire
+from sbcap.protocols._fields import Payload, fields_to_json
 from sbcap_lab._describe import describe
-from sbcap_lab._fields import Payload, fields_to_json
 from tests.codec.test_short_cuts import random_tree
 from tests.support import recorded, vector
 
