@@ -135,11 +135,9 @@ class Story:
         """An MME's S1 side has another port, and may have another address."""
         return min(self._mmes.items(), key=lambda mme: mme[0].host != host, default=(None, "MME"))[1]
 
-    def is_touched_by(self, seen: Seen) -> bool:
-        """Whether a restart or a failure concerns one of its cells while it is on air."""
-        return not self._stopped_in and any(
-            cell.packed in self._scheduled for cell in seen.reading.fields.get("cells", ())
-        )
+    def is_touched_by(self, cells: set[bytes]) -> bool:
+        """Whether a restart or a failure of these cells concerns it while it is on air."""
+        return not self._stopped_in and not self._scheduled.isdisjoint(cells)
 
     def note_stop_all(self, seen: Seen) -> None:
         self._stopped_all_in = self._stopped_all_in or seen.frame
@@ -165,8 +163,9 @@ def tell(pdus: Iterator[Seen]) -> Iterator[Story]:
             else:
                 asking.pop(seen.link.number, None)
         elif seen.is_a(*_NEWS):
+            cells = {cell.packed for cell in fields.get("cells", ())}
             for story in stories.values():
-                if story.is_touched_by(seen):
+                if story.is_touched_by(cells):
                     story.draw(seen)
         elif seen.is_a(sbc_ap.ErrorIndication, s1ap.ErrorIndication) and (asked := asking.pop(seen.link.number, None)):
             asked.draw(seen)

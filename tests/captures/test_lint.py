@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import replace
+from itertools import chain
 
 import pytest
 import trio
@@ -13,8 +14,9 @@ from sbcap.capture import PcapWriter
 from sbcap.cbs import Content
 from sbcap.per import Criticality, RawIe
 from sbcap.protocols import AreaReport, s1ap, to_pdu
+from sbcap_lab._differences import differences
 from sbcap_lab.captures._traffic import Traffic
-from sbcap_lab.lint import findings
+from sbcap_lab.lint import _relay, findings
 from sbcap_lab.lint._rules import RULES
 from tests.captures import frames as f
 from tests.service.rig import alert, cell_csv, empty_lab, now
@@ -264,3 +266,33 @@ async def test_nothing_in_our_service_with_pools_split_requests_and_restarts(
     with pcap.path.open("rb") as file:
         assert list(findings(traffic := Traffic(file))) == []
     assert traffic.found["s1ap"] > 500
+
+
+def restarts_and_reloads(enbs):
+    """After a power cut. Each step is taken for all eNBs before the next, and the clock stands still."""
+
+    def steps(n):
+        cells, enb = CellList([f"001-01-{256 * n}"]), f"001-01-{n}"
+        news = {"cells": cells, "enb": enb, "tais": [f"001-01-{n}"]}
+        yield from ((n, way[-1], pdu) for way, pdu in set_up(n))
+        yield n, ">", s1ap.PwsRestartIndication(**news)
+        yield 0, "<", sbcap.PwsRestartIndication(**news)
+        yield 0, ">", replace(WRITE, tais=None, warning_area=cells, enb=enb, send_indication=False)
+        yield 0, "<", ACCEPTED
+        yield n, "<", replace(FORWARD, warning_area=cells)
+        yield n, ">", replace(DONE, completed=AreaReport(cells))
+
+    frames = []
+    for tsn, (n, way, pdu) in enumerate(chain(*zip(*map(steps, range(1, enbs + 1)), strict=True))):
+        turn = 1 if way == ">" else -1
+        packet = f.sctp(f.chunk(pdu.encode(), tsn, ppid=18 if n else 24), ports=(n + 1, 36412 if n else 29168)[::turn])
+        frames.append(f.ipv4(packet, hosts=("192.0.2.1", "192.0.2.2")[::turn]))
+    return f.pcap(frames)
+
+
+def test_a_reload_of_each_of_many_enbs_is_held_only_against_its_own(monkeypatch):
+    compared = []
+    monkeypatch.setattr(_relay, "_MAX_ASKS", 20)
+    monkeypatch.setattr(_relay, "differences", lambda *two: compared.append(two) or differences(*two))
+    assert found_in(restarts_and_reloads(60)) == []
+    assert len(compared) == 2 * 60
