@@ -29,6 +29,10 @@ def run(source: str, protocol: str | None, ignored: list[str], as_json: bool) ->
         complain(f"{name}: {traffic.account()}")
     if traffic.damage:
         raise CommandError(f"{name}: {traffic.damage}")
+    if traffic.counts.cut:
+        complain(
+            f"{name}: answers and relaying were not checked near the packets that were cut short; capture with -s 0"
+        )
     if not traffic.found:
         complain(f"{name}: with no SBc-AP or S1AP, nothing was checked")
         return BAD_INPUT

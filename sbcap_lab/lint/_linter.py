@@ -10,10 +10,9 @@ from ..captures._traffic import PPIDS, Seen, Traffic
 from ._exchanges import Exchanges
 from ._pdu import encoding_faults
 from ._relay import LONGEST_ROUND_SECONDS, Relay
-from ._rules import PATIENCE_SECONDS, WARNING, Fault, Finding, Severity
+from ._rules import PATIENCE_SECONDS, Fault, Finding
 from ._warning import request_faults
 
-_ABSENCES = {"no-answer", "stray-response", "not-forwarded", "relay-dropped", "unknown-tais"}
 _HELD_SECONDS = LONGEST_ROUND_SECONDS + 2 * PATIENCE_SECONDS
 _MAX_HELD, _MAX_CACHED = 100_000, 32
 
@@ -21,18 +20,26 @@ _MAX_HELD, _MAX_CACHED = 100_000, 32
 def findings(traffic: Traffic) -> Iterator[Finding]:
     """In the order of their frames, for which each is held back while an earlier frame may yet be faulted."""
     held: list[tuple[int, int, Finding]] = []
-    total, now = 0, float("-inf")
+    total, cuts = 0, 0
+    before = now = last_cut = float("-inf")
 
     def report(finding: Finding) -> None:
         nonlocal total
-        if finding.rule in _ABSENCES and finding.severity is Severity.ERROR and traffic.counts.cut:
-            finding = finding._replace(severity=WARNING, text=f"{finding.text}; but some packets were cut short")
         heapq.heappush(held, (finding.frame, total := total + 1, finding))
 
-    exchanges, relay, cache = Exchanges(report), Relay(report), OrderedDict[tuple[str, bytes], list[Fault]]()
+    def report_unless_cut(finding: Finding) -> None:
+        """A packet that was cut short may have held the PDU that explains it."""
+        doubtful = cuts < traffic.counts.cut or last_cut > before - _HELD_SECONDS
+        if not doubtful or finding.rule == "serial-reused":
+            report(finding)
+
+    exchanges, relay = Exchanges(report_unless_cut), Relay(report_unless_cut)
+    cache = OrderedDict[tuple[str, bytes], list[Fault]]()
     marks: deque[tuple[float, int]] = deque()
     for event in traffic:
-        now = max(now, event.time)
+        before, now = now, max(now, event.time)
+        if cuts < traffic.counts.cut:
+            cuts, last_cut = traffic.counts.cut, now
         exchanges.expire(now)
         relay.expire(now)
         if isinstance(event, CapturedEnd):
@@ -50,6 +57,7 @@ def findings(traffic: Traffic) -> Iterator[Finding]:
             settled = marks.popleft()[1]
         while held and (held[0][0] < settled or len(held) > _MAX_HELD):
             yield heapq.heappop(held)[2]
+    before = now
     exchanges.finish(now := max(now, traffic.counts.last_time))
     relay.finish(now)
     yield from (finding for _, _, finding in sorted(held))

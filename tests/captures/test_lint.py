@@ -39,7 +39,7 @@ def found_in(data):
     return [(finding.frame, finding.rule) for finding in findings(Traffic(io.BytesIO(data)))]
 
 
-def capture(*steps, end=100):
+def capture(*steps, end=100, snap=65535):
     """A step is `(way, pdu)`, or seconds that pass. A way is `c>` or `c<` for the CBC, `1>` or `1<` for eNB 1."""
     frames, now = [], 0
     for number, step in enumerate(steps):
@@ -51,7 +51,7 @@ def capture(*steps, end=100):
         data = f.chunk(pdu if isinstance(pdu, bytes) else pdu.encode(), number, ppid=24 if who in "cd" else 18)
         packet = f.sctp(data, ports=(ord(who), port)[::turn])
         frames.append((now := now + 0.001, f.ipv4(packet, hosts=("192.0.2.1", "192.0.2.2")[::turn])))
-    return f.pcap([*frames, (now + end, f.ipv4(bytes(20), 6))])
+    return f.pcap([*frames, (now + end, f.ipv4(bytes(20), 6))], snap=snap)
 
 
 def set_up(number):
@@ -177,6 +177,12 @@ def test_a_serial_number_that_comes_again(pause, steps, severities):
 def test_a_capture_that_begins_or_ends_within_an_exchange_is_no_error():
     [finding] = findings(Traffic(io.BytesIO(capture(("c<", STOPPED), ("c>", WRITE), end=0.5))))
     assert (finding.rule, finding.severity) == ("no-answer", "advice")
+
+
+def test_what_a_packet_cut_short_may_explain_is_no_finding():
+    steps = *SET_UP, *GOOD.values(), 100, ("c>", STOP), ("c<", STOPPED), ("1<", s1ap.KillRequest(**PAIR))
+    later = [(12, "relay-dropped"), (12, "no-answer")]
+    assert found_in(capture(*steps, snap=128)) == found_in(capture(*steps)) == later
 
 
 def test_findings_come_in_the_order_of_their_frames_however_late_they_show():
