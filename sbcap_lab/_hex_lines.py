@@ -23,8 +23,8 @@ _PART = re.compile(r"(?:tvb|STRING) \(\d+ bytes?\):")
 """The title under which tshark dumps a field again."""
 _NAME = re.compile(r"sbc-?ap|s1ap", re.IGNORECASE)
 _WORD = re.compile(r"[^\s,;|\"'\ufeff]+")
-_NOT_WORDS = re.compile(r"#.*|/\*.{0,200}?\*/|\\x|\\$|\};?\s*$|^.{0,200}= *\{")
-"""Comments, and what C and Python put around octets."""
+_NOT_WORDS = re.compile(r"#.*|/\*.{0,200}?\*/|\\x|\\$|\};?\s*$|^.{0,200}= *\{|^\s*```\w*$")
+"""Comments, and what C, Python and Markdown put around octets."""
 _PROTOCOLS = {"sbcap": (sbc_ap.PPID, sbc_ap.PORT), "s1ap": (s1ap.PPID, s1ap.PORT)}
 _HEX = re.compile(r"(?:0[xX])?([0-9a-fA-F:]+)")
 _LOOKS_LIKE_A_PDU = re.compile(r"^\W*(?:0x)?00|[0-9a-fA-F]{9}|(?:\b(?:0x)?[0-9a-fA-F]{2}\b\W{1,2}){7}")

@@ -43,6 +43,7 @@ FORMS = {
         + "};\n"
     ),
     "wrapped": lambda d: textwrap.fill(d.hex(), 60) + "\n",
+    "from a ticket": lambda d: f"```text\n{d.hex()}\n```\n",
     "words of four": lambda d: d.hex(" ", -2) + "\n",
     "a log": lambda d: (
         f"Mon Dec 21 00:12:01 2026 DSBcAP INFO link up\n00:12:01 DSBcAP DEBUG Tx 27 [{d.hex(' ')} ]\n00:12:02 bye\n"
