@@ -1,8 +1,10 @@
 """Each case passes against our CBC, and fails against one that is broken in just that way."""
 
 import io
+import json
 from dataclasses import replace
 
+import httpx
 import pytest
 
 import sbcap
@@ -10,6 +12,7 @@ from sbcap import CellList, TaiList
 from sbcap.cbs import Content, _gsm7
 from sbcap.protocols import AreaReport
 from sbcap_lab.conform.cbc import CASES, ApiDriver, EcbeDriver, PersonDriver
+from sbcap_lab.conform.cbc._drivers import Alert
 from tests.conform.rig import (
     IGNORE,
     NOTIFY,
@@ -193,3 +196,11 @@ async def test_a_person_is_asked_once_for_an_alert_that_several_cases_look_at(tm
     prompts = capsys.readouterr().err
     assert (prompts.count("Send this alert"), prompts.count("Cancel the alert 4380")) == (3, 1)
     assert "1 tracking area: 001-01-1" in prompts
+
+
+async def test_osmo_cbc_is_given_a_senders_name_that_it_takes():
+    def osmo_cbc(request):
+        return httpx.Response(409 if " " in json.loads(request.content)["cbe_name"] else 201)
+
+    client = httpx.AsyncClient(transport=httpx.MockTransport(osmo_cbc), base_url="http://cbc")
+    assert await EcbeDriver(client).start(Alert()) == "4380"

@@ -66,7 +66,8 @@ class _HttpDriver(Driver):
         try:
             response = await self._client.request(method, path, json=body)
         except httpx.HTTPError as error:
-            raise FailedError(expected, f"no answer from {self._client.base_url}: {error}") from None
+            why = "the time is up" if isinstance(error, httpx.TimeoutException) else error
+            raise FailedError(expected, f"no answer from {self._client.base_url}: {why}") from None
         if not response.is_success and response.status_code != also:
             raise FailedError(expected, f"{response.status_code}: {response.text[:300]}")
         return response
@@ -112,6 +113,8 @@ class EcbeDriver(_HttpDriver):
 
     has_areas = chooses_serials = False
     _MESSAGE = "/api/ecbe/v1/message"
+    _SENDER = "sbcap-conform"
+    """osmo-cbc names a state machine after it, and so refuses one with a space."""
 
     def __init__(self, client: httpx.AsyncClient) -> None:
         super().__init__(client)
@@ -125,7 +128,7 @@ class EcbeDriver(_HttpDriver):
             raise SkippedError(f"osmo-cbc's API has no {'areas' if alert.area else 'periods above 4095 s'}")
         self._serial = (self._serial + 1) % 4096
         message = {"message_id": alert.message_id, "serial_nr": {"serial_nr_encoded": 0x4000 | self._serial}}
-        body = {"cbe_name": "sbcap conform", "category": "normal", "scope": {"scope_plmn": {}}}
+        body = {"cbe_name": self._SENDER, "category": "normal", "scope": {"scope_plmn": {}}}
         times = {"repetition_period": alert.period, "num_of_bcast": alert.broadcasts}
         await self._call("POST", self._MESSAGE, body | times | {"smscb_message": message | self._payload(alert)})
         return str(alert.message_id)
