@@ -125,13 +125,16 @@ class Bench(ABC):
             raise FailedError(expected, str(actual))
         self.checks.append(Check(expected, str(actual)))
 
-    async def expect(self, wire: Wire, expected: str, match: Match, seconds: float | None = None) -> Got:
-        if not (got := await self.receive(wire, match, seconds)):
-            others = f"; only {', '.join(map(str, wire.inbox[:3]))}" if wire.inbox else ""
-            waited = f"none within {self.times.timeout if seconds is None else seconds:g} s"
-            raise FailedError(expected, f"the association ended: {wire.ended}" if wire.ended else waited + others)
+    async def expect(self, wire: Wire, expected: str, match: Match) -> Got:
+        if not (got := await self.receive(wire, match)):
+            raise self.missed(wire, expected)
         self.check(True, expected, got)
         return got
+
+    def missed(self, wire: Wire, expected: str) -> FailedError:
+        others = f"; only {', '.join(map(str, wire.inbox[:3]))}" if wire.inbox else ""
+        waited = f"none within {self.times.timeout:g} s"
+        return FailedError(expected, f"the association ended: {wire.ended}" if wire.ended else waited + others)
 
     async def expect_none(self, wires: Iterable[Wire], unwanted: str, match: Match = lambda got: True) -> None:
         wires = list(wires)

@@ -204,3 +204,19 @@ async def test_osmo_cbc_is_given_a_senders_name_that_it_takes():
 
     client = httpx.AsyncClient(transport=httpx.MockTransport(osmo_cbc), base_url="http://cbc")
     assert await EcbeDriver(client).start(Alert()) == "4380"
+
+
+@pytest.mark.parametrize(
+    ("lacks", "verdict"),
+    [([into(RESTART, drop)], "pass"), ([out(WRITE, change(send_indication=False)), into("-Indication", drop)], "skip")],
+)
+async def test_a_cbc_need_not_judge_indications_that_it_has_no_use_for(autojump_clock, tmp_path, lacks, verdict):
+    names = ["errors/missing-ie", "errors/indication-well-formed", "errors/unknown-ie-reject"]
+    async with cbc_bench(tmp_path, lacks) as bench:
+        assert {result.verdict for result in (await results_of(bench, CASES, names)).values()} == {verdict}
+
+
+async def test_a_request_that_never_comes_is_told_with_the_time_that_it_had(autojump_clock, tmp_path):
+    async with cbc_bench(tmp_path, out(WRITE, drop)) as bench:
+        [result] = (await results_of(bench, CASES, ["write/period"])).values()
+    assert result.checks[0].actual == "none within 5 s"

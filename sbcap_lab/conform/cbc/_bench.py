@@ -144,7 +144,8 @@ class CbcBench(Bench):
             return got.is_a(Write) and got["message_id"] == alert.message_id
 
         new = await self.receive(self.mme, lambda got: is_ours(got) and got.pair not in self._old)
-        write = new or await self.expect(self.mme, f"a request to write {alert.message_id}", is_ours, 0)
+        if not (write := new or self.mme.take(is_ours)):
+            raise self.missed(self.mme, f"a request to write {alert.message_id}")
         self._old.add(write.pair)
         return write
 

@@ -8,20 +8,33 @@ from sbcap.protocols import AreaReport, sbc_ap, to_pdu
 
 from .. import _spoil as spoil
 from .._bench import TEST_ID
-from .._case import Cases
+from .._case import Cases, FailedError, SkippedError
 from .._spoil import IGNORE, NOTIFY, REJECT
 from .._wire import Got, Sendable, a
 from ._bench import CbcBench
 
 case = Cases[CbcBench]("TS 29.168")
 
-_RESTARTED_CELLS = 30
+_SERIAL = 11
 _COMPLAINT = sbc_ap.ErrorIndication(cause=sbc_ap.Cause.SEMANTIC_ERROR)
 
 
 async def _error_for(cbc: CbcBench, pdu: Sendable) -> Got:
     await cbc.mme.send(pdu)
     return await cbc.expect(cbc.mme, "an Error Indication", a(sbc_ap.ErrorIndication))
+
+
+async def _error_for_indication(cbc: CbcBench, pdu: Sendable) -> Got:
+    """To a CBC that lacks the procedure, it is an unknown one marked ignore."""
+    try:
+        return await _error_for(cbc, pdu)
+    except FailedError:
+        arrows = list(cbc.record.arrows)
+        asks = cbc.mme.ended or (await cbc.written())["send_indication"]
+        cbc.record.arrows[:] = arrows
+        if asks:
+            raise
+        raise SkippedError("the CBC asks for no indications, and so need not read them") from None
 
 
 def _foreign(cbc: CbcBench) -> sbc_ap.WriteReplaceWarningIndication:
@@ -53,7 +66,7 @@ async def _unknown_procedure(cbc: CbcBench, criticality: Criticality) -> None:
 
 
 async def _unknown_ie(cbc: CbcBench, criticality: Criticality) -> None:
-    error = await _error_for(cbc, spoil.with_unknown_ies(_foreign(cbc), criticality))
+    error = await _error_for_indication(cbc, spoil.with_unknown_ies(_foreign(cbc), criticality))
     spoil.expect_diagnosed(cbc, error, spoil.not_understood(criticality))
 
 
@@ -85,14 +98,14 @@ async def _(cbc: CbcBench) -> None:
 @case("errors/missing-ie", "4.5.3.5")
 async def _(cbc: CbcBench) -> None:
     """An indication that lacks a mandatory IE draws an Error Indication that names it."""
-    error = await _error_for(cbc, to_pdu(cbc.restart()).without(_RESTARTED_CELLS))
-    spoil.expect_diagnosed(cbc, error, spoil.missing(_RESTARTED_CELLS))
+    error = await _error_for_indication(cbc, to_pdu(_foreign(cbc)).without(_SERIAL))
+    spoil.expect_diagnosed(cbc, error, spoil.missing(_SERIAL))
 
 
 @case("errors/indication-well-formed", "4.3.3B")
 async def _(cbc: CbcBench) -> None:
     """An Error Indication is encoded as the abstract syntax says, with a cause or diagnostics."""
-    cbc.expect_well_formed(await _error_for(cbc, to_pdu(cbc.restart()).without(_RESTARTED_CELLS)))
+    cbc.expect_well_formed(await _error_for_indication(cbc, to_pdu(_foreign(cbc)).without(_SERIAL)))
 
 
 @case("errors/faulty-response", "4.5.3.4")
