@@ -2,10 +2,12 @@
 
 import io
 import json
+import os
 from dataclasses import replace
 
 import httpx
 import pytest
+import trio
 
 import sbcap
 from sbcap import CellList, TaiList
@@ -220,3 +222,31 @@ async def test_a_request_that_never_comes_is_told_with_the_time_that_it_had(auto
     async with cbc_bench(tmp_path, out(WRITE, drop)) as bench:
         [result] = (await results_of(bench, CASES, ["write/period"])).values()
     assert result.checks[0].actual == "none within 5 s"
+
+
+async def test_the_enter_after_an_interrupted_prompt_is_not_lost(monkeypatch):
+    (source, keys), driver = os.pipe(), PersonDriver()
+    with os.fdopen(source) as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        with trio.move_on_after(0.05):
+            await driver.cancel("the alert")
+        os.write(keys, b"\n")
+        os.close(keys)
+        await driver.cancel("the alert")
+
+
+@pytest.mark.parametrize("driver", [ApiDriver, EcbeDriver])
+async def test_an_alert_whose_request_got_no_answer_is_cancelled_too(autojump_clock, tmp_path, driver):
+    sent, posts = [], []
+
+    async def lose_the_first(response):
+        if response.request.method == "POST" and not posts:
+            posts.append(response)
+            await trio.sleep(1)
+            raise httpx.ReadTimeout("")
+
+    async with cbc_bench(tmp_path, out("-Request", lambda p: sent.append((p.name, p.serial))), driver) as bench:
+        bench.driver._client.event_hooks["response"] = [lose_the_first]
+        [result] = (await results_of(bench, CASES, ["write/period"])).values()
+    assert result.checks[0].actual.endswith("the time is up")
+    assert (sent, bench.unstopped) == ([(WRITE, sent[0][1]), (STOP, sent[0][1])], [])

@@ -18,7 +18,7 @@ from .._bench import Bench, Times
 from .._calls import Calls
 from .._case import FailedError
 from .._wire import Got, Sendable, Wire, a
-from ._drivers import Alert, Driver
+from ._drivers import Alert, Driver, UnansweredError
 
 Write = sbc_ap.WriteReplaceWarningRequest
 Stop = sbc_ap.StopWarningRequest
@@ -55,6 +55,7 @@ class CbcBench(Bench):
         self._numbers = count(self.serial())
         self.enb = self._new_enb()
         self._handles: dict[str, None] = {}
+        self._unanswered: Alert | None = None
         self._sent: dict[Alert, Sent] = {}
         self._old: set[tuple[int, int] | None] = set()
         self._ours: set[int] = set()
@@ -116,14 +117,21 @@ class CbcBench(Bench):
 
     async def tidy(self) -> None:
         self.cause, self.indicates = Cause.MESSAGE_ACCEPTED, True
+        await self._recover()
         for handle in list(self._handles):
             await self.cancel(handle)
             await self.receive(self.mme, a(Stop), self.times.wait)
         self.enb = self._new_enb()
 
+    async def _recover(self) -> None:
+        if self._unanswered:
+            self._handles[await self.driver.recover()] = None
+            self._unanswered = None
+
     @property
     def unstopped(self) -> list[str]:
-        return list(self._handles)
+        alert = self._unanswered
+        return [*self._handles, *([f"an alert {alert.message_id}, whose request got no answer"] if alert else [])]
 
     # Alerts
 
@@ -134,7 +142,12 @@ class CbcBench(Bench):
     async def start(self, alert: Alert) -> tuple[str, Got]:
         self._ours.add(alert.message_id)
         with trio.CancelScope(shield=not self.driver.is_slow):  # or an interrupted run could not cancel it
-            self._handles[handle := await self.driver.start(alert)] = None
+            await self._recover()
+            try:
+                self._handles[handle := await self.driver.start(alert)] = None
+            except UnansweredError:
+                self._unanswered = alert
+                raise
         return handle, await self.next_write(alert)
 
     async def next_write(self, alert: Alert) -> Got:

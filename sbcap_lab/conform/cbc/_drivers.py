@@ -2,7 +2,10 @@
 
 import random
 import sys
+import threading
+import uuid
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +36,10 @@ class Alert:
     broadcasts: int = 5
 
 
+class UnansweredError(FailedError):
+    """The CBC has the request, and may act on it yet."""
+
+
 class Driver(ABC):
     """A handle stands for an alert that has started."""
 
@@ -49,6 +56,10 @@ class Driver(ABC):
     @abstractmethod
     async def cancel(self, handle: str) -> None: ...
 
+    async def recover(self) -> str:
+        """The handle of the last alert, whose `start` has raised `UnansweredError`."""
+        raise NotImplementedError
+
     async def update(self, handle: str, alert: Alert) -> None:
         raise SkippedError("this API cannot update an alert")
 
@@ -61,13 +72,16 @@ class _HttpDriver(Driver):
     def __init__(self, client: httpx.AsyncClient) -> None:
         self._client = client
 
-    async def _call(self, method: str, path: str, body: object = None, also: int = 0) -> httpx.Response:
+    async def _call(self, method: str, path: str, body: object = None, also: int = 0, key: str = "") -> httpx.Response:
         expected = f"the CBC takes {method} {path}"
         try:
-            response = await self._client.request(method, path, json=body)
+            response = await self._client.request(
+                method, path, json=body, headers={"Idempotency-Key": key} if key else {}
+            )
         except httpx.HTTPError as error:
             why = "the time is up" if isinstance(error, httpx.TimeoutException) else error
-            raise FailedError(expected, f"no answer from {self._client.base_url}: {why}") from None
+            kind = FailedError if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout) else UnansweredError
+            raise kind(expected, f"no answer from {self._client.base_url}: {why}") from None
         if not response.is_success and response.status_code != also:
             raise FailedError(expected, f"{response.status_code}: {response.text[:300]}")
         return response
@@ -77,12 +91,17 @@ class ApiDriver(_HttpDriver):
     """sbcap's own API."""
 
     has_reports = True
+    _last: tuple[dict[str, Any], str]
 
     async def check(self) -> None:
         await self._member("alerts", "GET", "/api/v1/alerts?limit=1")
 
     async def start(self, alert: Alert) -> str:
-        return str(await self._member("id", "POST", "/api/v1/alerts", self._body(alert)))
+        self._last = self._body(alert), str(uuid.uuid4())
+        return await self.recover()
+
+    async def recover(self) -> str:
+        return str(await self._member("id", "POST", "/api/v1/alerts", *self._last))
 
     async def update(self, handle: str, alert: Alert) -> None:
         await self._call("PUT", f"/api/v1/alerts/{handle}", self._body(alert))
@@ -93,8 +112,8 @@ class ApiDriver(_HttpDriver):
     async def scheduled(self, handle: str) -> int:
         return int((await self._member("cells", "GET", f"/api/v1/alerts/{handle}"))["scheduled"])
 
-    async def _member(self, name: str, method: str, path: str, body: object = None) -> Any:
-        response = await self._call(method, path, body)
+    async def _member(self, name: str, method: str, path: str, body: object = None, key: str = "") -> Any:
+        response = await self._call(method, path, body, key=key)
         try:
             return response.json()[name]
         except (ValueError, LookupError, TypeError):
@@ -118,7 +137,7 @@ class EcbeDriver(_HttpDriver):
 
     def __init__(self, client: httpx.AsyncClient) -> None:
         super().__init__(client)
-        self._serial = random.randrange(4096)
+        self._serial, self._last = random.randrange(4096), ""
 
     async def check(self) -> None:
         await self._call("DELETE", f"{self._MESSAGE}/65535", also=404)  # which is never broadcast
@@ -126,12 +145,15 @@ class EcbeDriver(_HttpDriver):
     async def start(self, alert: Alert) -> str:
         if alert.area or alert.period > 4095:
             raise SkippedError(f"osmo-cbc's API has no {'areas' if alert.area else 'periods above 4095 s'}")
-        self._serial = (self._serial + 1) % 4096
+        self._serial, self._last = (self._serial + 1) % 4096, str(alert.message_id)
         message = {"message_id": alert.message_id, "serial_nr": {"serial_nr_encoded": 0x4000 | self._serial}}
         body = {"cbe_name": self._SENDER, "category": "normal", "scope": {"scope_plmn": {}}}
         times = {"repetition_period": alert.period, "num_of_bcast": alert.broadcasts}
         await self._call("POST", self._MESSAGE, body | times | {"smscb_message": message | self._payload(alert)})
-        return str(alert.message_id)
+        return self._last
+
+    async def recover(self) -> str:
+        return self._last
 
     async def cancel(self, handle: str) -> None:
         await self._call("DELETE", f"{self._MESSAGE}/{handle}", also=404)
@@ -149,6 +171,8 @@ class PersonDriver(Driver):
     """Prompts on standard error, for a CBC with a console of its own."""
 
     is_slow = True
+    _typed: trio.Event | None = None
+    _line = ""
 
     async def start(self, alert: Alert) -> str:
         area = listed(alert.area, NOUNS[type(alert.area)]) if alert.area else "the whole network"
@@ -167,11 +191,28 @@ class PersonDriver(Driver):
     async def cancel(self, handle: str) -> None:
         await self._ask(f"Cancel {handle}.")
 
-    @staticmethod
-    async def _ask(*lines: str) -> None:
+    async def _read(self) -> str:
+        """A read cannot be cancelled, so after Ctrl-C its line goes to the next prompt."""
+        if (typed := self._typed) is None:
+            typed, token = trio.Event(), trio.lowlevel.current_trio_token()
+
+            def read() -> None:
+                self._line = ""
+                with suppress(OSError, ValueError):
+                    self._line = sys.stdin.readline() if sys.stdin else ""
+                with suppress(trio.RunFinishedError):
+                    token.run_sync_soon(typed.set)
+
+            self._typed = typed
+            threading.Thread(target=read, daemon=True).start()
+        await typed.wait()
+        self._typed = None
+        return self._line
+
+    async def _ask(self, *lines: str) -> None:
         print("\n".join(["", *map(printable, lines), "Then press Enter, or type s to skip: "]), end="", file=sys.stderr)
         sys.stderr.flush()
-        answer = await trio.to_thread.run_sync(sys.stdin.readline, abandon_on_cancel=True) if sys.stdin else ""
+        answer = await self._read()
         if not answer or answer.strip().lower().startswith("s"):
             raise SkippedError(
                 "the operator skipped it" if answer else "nobody answers the prompt; give --api or --ecbe"
