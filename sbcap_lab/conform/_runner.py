@@ -9,6 +9,7 @@ finds that it has not come back      fail      the rest are skipped
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -96,9 +97,9 @@ async def _tidy(bench: Bench) -> None:
 
 
 async def _last_tidy(bench: Bench, gone: bool) -> None:
-    if bench.unstopped and not gone:
-        try:
-            await bench.connect(first=False)
-        except SctpError:
-            return
+    """The way to stop a warning may be open though not all else has come back."""
+    if bench.unstopped:
+        if not gone:
+            with suppress(SctpError), trio.move_on_after(bench.times.patience):
+                await bench.connect(first=False)
         await _tidy(bench)

@@ -41,7 +41,8 @@ def conform_mme(url: str | None, s1: str | None, plmn: str, tacs: list[str] | No
 
     about = [("MME", str(endpoint)), ("S1", str(settings.s1 or "not given"))]
     about += [("tracking areas", ", ".join(map(str, served)) or "not given")]
-    return run("mme", mme.CASES, bench, about, endpoint.is_loopback, options)
+    local = endpoint.is_loopback and (not settings.s1 or settings.s1.is_loopback)
+    return run("mme", mme.CASES, bench, about, local, options)
 
 
 def conform_cbc(

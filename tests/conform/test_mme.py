@@ -1,6 +1,7 @@
 """Each case passes against our MME, and fails against one that is broken in just that way."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 import trio
@@ -12,6 +13,7 @@ from sbcap.identities import CellCountList, EnbKind, Tai
 from sbcap.per import RawIe
 from sbcap.protocols import AreaReport, CriticalityDiagnostics, s1ap
 from sbcap.sctp import SctpError
+from sbcap_lab.conform import _suites
 from sbcap_lab.conform.mme import CASES
 from tests.conform.rig import (
     IGNORE,
@@ -373,3 +375,41 @@ async def test_an_mme_that_does_not_serve_our_enbs_is_not_tested(autojump_clock)
     async with mme_bench(refusing) as bench:
         with pytest.raises(SctpError, match=r"S1SetupFailure \(unknown plmn\); give a PLMN"):
             await results_of(bench, CASES)
+
+
+async def test_a_warning_whose_stop_is_refused_is_named(autojump_clock):
+    async with mme_bench(out("Stop-Warning-Response", change(cause=Cause(7)))) as bench:
+        await results_of(bench, CASES, ["write/accepted", "errors/write-misordered"])
+        assert len(bench.unstopped) == 1
+
+
+async def test_the_last_stop_does_not_wait_for_enbs_that_cannot_come_back(autojump_clock):
+    failure = s1ap.S1SetupFailure(cause=s1ap.MiscCause.UNSPECIFIED)
+    rules = [
+        into(STOP, drop, lambda p: not p.tap.number),
+        out("S1SetupResponse", lambda p: [failure], lambda p: p.tap.number > 2),
+    ]
+    async with mme_bench(rules) as bench:
+        await results_of(bench, CASES, ["write/accepted", "stop/accepted"])
+        assert bench.unstopped == []
+
+
+async def test_with_s1_only_the_cases_with_no_area_reach_other_enbs(autojump_clock):
+    async def reaches_them(name):
+        before = len(on_air)
+        await results_of(bench, CASES, [name])
+        return len(on_air) > before
+
+    on_air = []
+    theirs = into("WriteReplaceWarningResponse", on_air.append, lambda p: p.completed and p.tap.enb.enb_id == 1)
+    async with mme_bench(theirs, enbs=1) as bench:
+        assert (await reaches_them("relay/write-no-area"), await reaches_them("bounds/area-tais-65535")) == (
+            True,
+            False,
+        )
+
+
+@pytest.mark.parametrize(("s1", "local"), [(None, True), ("sctp://127.0.0.2", True), ("sctp://192.0.2.1", False)])
+def test_an_mme_is_local_only_if_its_s1_address_is_too(monkeypatch, s1, local):
+    monkeypatch.setattr(_suites, "run", lambda *arguments: arguments[4])
+    assert _suites.conform_mme("sctp://127.0.0.1", s1, "001-01", None, SimpleNamespace(only_list=False)) is local

@@ -1,6 +1,6 @@
 """An MME between our CBC and our eNBs."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +23,7 @@ Stop = sbc_ap.StopWarningRequest
 Request = Write | Stop
 
 FIRST_ENB, UNKNOWN_TAC = 0xFFF01, 0xFFFD
+UNKNOWN_PLMN = Plmn.parse("999-987")
 TEXT = Content.from_text("This is a test. No action is required.", "en")
 _WITHOUT_ENBS = Cause.TRACKING_AREA_NOT_VALID, Cause.WARNING_BROADCAST_NOT_OPERATIONAL
 
@@ -61,6 +62,8 @@ class MmeBench(Bench):
         self._enbs: dict[str, Enb] = {}
         self._guests: list[Wire] = []
         self._started: dict[tuple[int, int], None] = {}
+        self._accepted: dict[tuple[int, int], None] = {}
+        """Until a stop is accepted. One that is refused matters only for these."""
 
     @property
     def enbs(self) -> list[Enb]:
@@ -90,6 +93,7 @@ class MmeBench(Bench):
     async def _connect(self) -> None:
         if not hasattr(self, "cbc") or self.cbc.ended:
             self.cbc = await self.call(self.settings.endpoint, "sbcap", "CBC")
+            self.cbc.answer = self._follow
         served = {"A": self.tais[:1], "B": self.tais[-1:], "C": self.tais} if self.settings.s1 else {}
         for number, (letter, tais) in enumerate(served.items(), FIRST_ENB):
             if letter not in self._enbs or self._enbs[letter].wire.ended:
@@ -101,6 +105,14 @@ class MmeBench(Bench):
                         "give a PLMN and tracking areas that the MME serves, with --plmn and --tac"
                     )
                 self._enbs[letter] = enb
+
+    def _follow(self, got: Got) -> Iterable[Sendable]:
+        if got.pair in self._started and got.pair and got["cause"] is Cause.MESSAGE_ACCEPTED:
+            if got.is_a(sbc_ap.WriteReplaceWarningResponse):
+                self._accepted[got.pair] = None
+            elif got.is_a(sbc_ap.StopWarningResponse):
+                self._accepted.pop(got.pair, None)
+        return ()
 
     async def set_up(self, name: str, identity: GlobalEnbId, tais: list[Tai]) -> tuple[Enb, Got | None]:
         enb = Enb(identity, tais, await self.call(self.need_s1(), "s1ap", name))
@@ -139,7 +151,7 @@ class MmeBench(Bench):
 
     @property
     def unstopped(self) -> list[str]:
-        return list(map(name_pair, self._started))
+        return list(map(name_pair, self._started | self._accepted))
 
     # Requests
 

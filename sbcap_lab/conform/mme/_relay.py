@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any
 
 from sbcap.cbs import Circle, Content, Coordinates, EtwsKind, Point, WarningType
-from sbcap.identities import CellList, EmergencyAreaList, TaiList
+from sbcap.identities import CellList, EmergencyAreaList, Plmn, TaiList
 from sbcap.protocols import s1ap
 
 from ..._differences import as_forwarded
 from .._bench import ETWS_TEST_ID
 from .._case import Cases, SkippedError
 from .._wire import a
-from ._bench import FIRST_ENB, MmeBench
+from ._bench import FIRST_ENB, UNKNOWN_PLMN, MmeBench
 from ._enbs import EMERGENCY_AREA
 
 case = Cases[MmeBench]("TS 29.168")
@@ -36,8 +36,8 @@ def _tai_area(mme: MmeBench) -> dict[str, Any]:
     return {"warning_area": TaiList([mme.unknown_tai])}
 
 
-def _most_tais(mme: MmeBench) -> TaiList:
-    return TaiList.from_ids(mme.settings.plmn, range(1, 65536))
+def _most_tais(plmn: Plmn) -> TaiList:
+    return TaiList.from_ids(plmn, range(1, 65536))
 
 
 async def _relays(mme: MmeBench, changes: Changes, names: str, stop: bool = False, s1_only: bool = True) -> None:
@@ -112,14 +112,14 @@ _BOUNDS: list[tuple[str, str, Changes, str]] = [
     ("cells-2341", "2,341 cells, the fewest that PER sends in fragments", _cells(2341), "warning_area"),
     ("cells-6000", "6,000 cells", _cells(6000), "warning_area"),
     ("cells-65535", "65,535 cells", _cells(65535), "warning_area"),
-    ("area-tais-65535", "a warning area of 65,535 TAIs", lambda mme: {"warning_area": _most_tais(mme)}, "warning_area"),
+    ("area-tais-65535", "a warning area of 65,535 TAIs", {"warning_area": _most_tais(UNKNOWN_PLMN)}, "warning_area"),
     (
         "emergency-areas-65535",
         "65,535 emergency areas",
         lambda mme: {"warning_area": EmergencyAreaList(range(0xFF0000, 0xFFFFFF))},
         "warning_area",
     ),
-    ("tais-65535", "a List of TAIs with 65,535", lambda mme: {"tais": _most_tais(mme)}, "serial"),
+    ("tais-65535", "a List of TAIs with 65,535", lambda mme: {"tais": _most_tais(mme.settings.plmn)}, "serial"),
 ]
 
 

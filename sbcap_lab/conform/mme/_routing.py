@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from sbcap.identities import GlobalEnbId, Plmn, Tai, TaiList
+from sbcap.identities import GlobalEnbId, Tai, TaiList
 from sbcap.protocols.sbc_ap import Cause
 
 from .._case import Cases
-from ._bench import FIRST_ENB, MmeBench, forward_of
+from ._bench import FIRST_ENB, UNKNOWN_PLMN, MmeBench, forward_of
 from ._restoration import need_restoration
 
 case = Cases[MmeBench]("TS 29.168")
@@ -69,7 +69,7 @@ for _name, _unknown, _requirement, _run in (
 @case("routing/other-plmn", "4.3.4.3.6")
 async def _(mme: MmeBench) -> None:
     """A TAI is its PLMN and its code: a served code under another PLMN is unknown."""
-    foreign = Tai(Plmn.parse("999-987"), mme.need_tais(1)[0].tac)
+    foreign = Tai(UNKNOWN_PLMN, mme.need_tais(1)[0].tac)
     await mme.refused(mme.write(tais=[foreign]), cause=Cause.TRACKING_AREA_NOT_VALID)
 
 

@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from sbcap.identities import Ecgi, EnbKind, GlobalEnbId, Plmn, Tai
+from sbcap.identities import Ecgi, EnbKind, GlobalEnbId, Tai
 from sbcap.protocols import s1ap
 
 from .._case import Cases
 from .._wire import Got, a
-from ._bench import FIRST_ENB, MmeBench, forward_of
+from ._bench import FIRST_ENB, UNKNOWN_PLMN, MmeBench, forward_of
 from ._enbs import Enb, supported
 
 case = Cases[MmeBench]("TS 36.413")
@@ -31,8 +31,7 @@ async def _(mme: MmeBench) -> None:
 @case("s1/unknown-plmn", "8.7.3.4")
 async def _(mme: MmeBench) -> None:
     """An eNB that has none of the MME's PLMNs gets an S1 Setup Failure."""
-    plmn = Plmn.parse("999-987")
-    _, answer = await mme.guest_enb(GlobalEnbId(plmn, FIRST_ENB), [Tai(plmn, 1)])
+    _, answer = await mme.guest_enb(GlobalEnbId(UNKNOWN_PLMN, FIRST_ENB), [Tai(UNKNOWN_PLMN, 1)])
     mme.check(answer and answer.is_a(s1ap.S1SetupFailure), "an S1 Setup Failure", answer or "no answer")
 
 
