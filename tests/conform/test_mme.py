@@ -413,3 +413,19 @@ async def test_with_s1_only_the_cases_with_no_area_reach_other_enbs(autojump_clo
 def test_an_mme_is_local_only_if_its_s1_address_is_too(monkeypatch, s1, local):
     monkeypatch.setattr(_suites, "run", lambda *arguments: arguments[4])
     assert _suites.conform_mme("sctp://127.0.0.1", s1, "001-01", None, SimpleNamespace(only_list=False)) is local
+
+
+@pytest.mark.parametrize(
+    ("name", "rules", "verdict"),
+    [
+        ("errors/write-unknown-ie-notify", out("-Response", change(cause=Cause(17)), lambda p: p.diagnostics), "pass"),
+        ("routing/stop-all-unknown", BROKEN["stop/unknown-warning"], "pass"),
+        ("bounds/cells-6000", out("Replace-Warning-Response", change(cause=Cause(8))), "skip"),
+        ("bounds/cells-256", out("Replace-Warning-Response", change(cause=Cause(8))), "fail"),
+        ("indications/write-every-cbc", BROKEN["indications/write-every-cbc"], "skip"),
+        ("restoration/restart-every-cbc", BROKEN["restoration/restart-every-cbc"], "skip"),
+    ],
+)
+async def test_what_the_standard_leaves_to_the_mme_is_no_failure(autojump_clock, name, rules, verdict):
+    async with mme_bench(rules) as bench:
+        assert (await results_of(bench, CASES, [name], strict=False))[name].verdict == verdict

@@ -25,6 +25,7 @@ Request = Write | Stop
 FIRST_ENB, UNKNOWN_TAC = 0xFFF01, 0xFFFD
 UNKNOWN_PLMN = Plmn.parse("999-987")
 TEXT = Content.from_text("This is a test. No action is required.", "en")
+TO_EVERY_CBC = "goes to every connected CBC. Our two share an address, so an MME may take them for one"
 _WITHOUT_ENBS = Cause.TRACKING_AREA_NOT_VALID, Cause.WARNING_BROADCAST_NOT_OPERATIONAL
 
 
@@ -186,7 +187,9 @@ class MmeBench(Bench):
         return await self.expect(self.cbc, f"a response about {about}", response_to(request))
 
     async def accepted(self, request: Request, spoilt: Sendable | None = None, **options: Any) -> Got:
-        response = await self.ask(request, spoilt, **options)
+        return await self.expect_acceptance(await self.ask(request, spoilt, **options))
+
+    async def expect_acceptance(self, response: Got) -> Got:
         if response["cause"] in _WITHOUT_ENBS and not self._enbs and await self._refuses_all():
             raise SkippedError(
                 f"the MME refuses every write, with cause {response['cause']:d}; attach eNBs, or give --s1"

@@ -99,8 +99,12 @@ async def _unknown_reject(mme: MmeBench, stop: bool) -> None:
 
 async def _unknown_notify(mme: MmeBench, stop: bool) -> None:
     request = await mme.request(stop)
-    response = await mme.accepted(request, spoil.with_unknown_ies(request, NOTIFY))
+    response = await mme.ask(request, spoil.with_unknown_ies(request, NOTIFY))
+    if response["cause"] is not Cause.ABSTRACT_SYNTAX_ERROR_IGNORE_AND_NOTIFY:
+        await mme.expect_acceptance(response)
     spoil.expect_diagnosed(mme, response, spoil.not_understood(NOTIFY))
+    if mme.settings.s1:
+        await mme.forwarded(request)
 
 
 async def _goes_ahead(mme: MmeBench, stop: bool, spoilt: Callable[[Message], Pdu]) -> None:

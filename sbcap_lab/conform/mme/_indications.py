@@ -13,7 +13,7 @@ from ..._describe import listed
 from ..._gist import cells_in, report_in
 from .._case import Cases, FailedError
 from .._wire import Got, Match, Wire, a
-from ._bench import MmeBench, Request, Stop, response_to
+from ._bench import TO_EVERY_CBC, MmeBench, Request, Stop, response_to
 from ._enbs import BROADCASTS, EMERGENCY_AREA, Enb
 
 case = Cases[MmeBench]("TS 29.168")
@@ -139,10 +139,16 @@ for _kind, _own, _stop in ("write", "4.3.3C", False), ("stop", "4.3.3D", True):
         ("by-emergency-area", _own, "keeps a grouping by emergency area", partial(_grouped, way="by_emergency_area")),
         ("empty-enb", _own, "lists an eNB that has named no cell as empty", _empty_enb),
         ("after-response", _own, "never overtakes the response, which is due at once", _after_response),
-        ("every-cbc", f"TS 23.041 9.2.2{_stop:d}", "goes to every connected CBC", _every_cbc),
     ]
     for _name, _clause, _does, _run in _rows:
         case.add(f"indications/{_kind}-{_name}", _clause, f"A {_kind} indication {_does}.", partial(_run, stop=_stop))
+    case.add(
+        f"indications/{_kind}-every-cbc",
+        f"TS 23.041 9.2.2{_stop:d}",
+        f"A {_kind} indication {TO_EVERY_CBC}.",
+        partial(_every_cbc, stop=_stop),
+        advice=True,
+    )
     case.add(
         f"indications/{_kind}-silent-enb",
         _own,

@@ -7,6 +7,7 @@ from typing import Any
 from sbcap.cbs import Circle, Content, Coordinates, EtwsKind, Point, WarningType
 from sbcap.identities import CellList, EmergencyAreaList, Plmn, TaiList
 from sbcap.protocols import s1ap
+from sbcap.protocols.sbc_ap import Cause
 
 from ..._differences import as_forwarded
 from .._bench import ETWS_TEST_ID
@@ -20,6 +21,7 @@ case = Cases[MmeBench]("TS 29.168")
 Changes = Callable[[MmeBench], dict[str, Any]] | dict[str, Any]
 
 _WRITE, _STOP = "4.3.4.2.1", "4.3.4.2.3"
+_TOO_LARGE, _LARGE_OCTETS = (Cause.MME_CAPACITY_EXCEEDED, Cause.MME_MEMORY_EXCEEDED), 16_384
 _ETWS = {"message_id": ETWS_TEST_ID, "concurrent": False}
 _PRIMARY = _ETWS | {"warning_type": WarningType(EtwsKind.TEST, alert=False, popup=False).encode()}
 _UCS2, _LONGEST = Content.from_text("Проверка"), Content.from_text("This is a test. " * 87)
@@ -44,7 +46,10 @@ async def _relays(mme: MmeBench, changes: Changes, names: str, stop: bool = Fals
     if s1_only:
         mme.need_s1()
     request = await mme.request(stop, **(changes(mme) if callable(changes) else changes))
-    await mme.accepted(request)
+    response = await mme.ask(request)
+    if response["cause"] in _TOO_LARGE and len(request.encode()) > _LARGE_OCTETS:
+        raise SkippedError(f"the MME has no room for it, and says so: {response['cause'].describe()}")
+    await mme.expect_acceptance(response)
     if mme.settings.s1 and names:
         due = as_forwarded(request.fields())
         mme.expect_fields(await mme.forwarded(request), **{name: due.get(name) for name in names.split()})

@@ -10,7 +10,7 @@ from sbcap.protocols import s1ap, sbc_ap
 
 from .._case import Cases
 from .._wire import Got, Match
-from ._bench import MmeBench
+from ._bench import TO_EVERY_CBC, MmeBench
 from ._enbs import EMERGENCY_AREA, Enb, cells_of
 
 case = Cases[MmeBench]("TS 29.168")
@@ -64,7 +64,7 @@ for _kind, _clause, _failure in ("restart", "4.3.3E", False), ("failure", "4.3.3
     _rows: list[tuple[str, str, str, Any]] = [
         ("relayed", _clause, "reaches the CBC with the eNB's values", _copied),
         ("well-formed", _clause, "is encoded as the abstract syntax says", _well_formed),
-        ("every-cbc", f"TS 23.041 9.2.{22 + _failure}", "goes to every connected CBC", _every_cbc),
+        ("every-cbc", f"TS 23.041 9.2.{22 + _failure}", TO_EVERY_CBC, _every_cbc),
         (
             "cells-256",
             "4.4.5",
@@ -73,9 +73,8 @@ for _kind, _clause, _failure in ("restart", "4.3.3E", False), ("failure", "4.3.3
         ),
     ]
     for _name, _own, _does, _run in _rows:
-        case.add(
-            f"restoration/{_kind}-{_name}", _own, f"A {_kind} indication {_does}.", partial(_run, failure=_failure)
-        )
+        _text, _advice = f"A {_kind} indication {_does}.", _run is _every_cbc
+        case.add(f"restoration/{_kind}-{_name}", _own, _text, partial(_run, failure=_failure), advice=_advice)
 
 
 @case("restoration/restart-emergency-areas", "4.3.3E")

@@ -48,7 +48,7 @@ async def _some_unknown_served(mme: MmeBench, stop: bool) -> None:
 
 
 async def _all_unknown(mme: MmeBench, stop: bool) -> None:
-    request = (mme.stop if stop else mme.write)(tais=[mme.unknown_tai])
+    request = await mme.request(stop, tais=[mme.unknown_tai])
     mme.expect_fields(await mme.refused(request, cause=Cause.TRACKING_AREA_NOT_VALID), unknown_tais=None)
 
 
