@@ -26,13 +26,12 @@ from ..conform._calls import Calls
 from ..conform._case import FailedError, SkippedError
 from ..conform._wire import Got, Wire
 from ._compare import INDICATIONS, WHOLE, Mismatch, Results, compared, field_differences
+from ._on_air import OnAir, Pair
 from ._script import Rewrite, Step
 
 REQUESTS = sbc_ap.WriteReplaceWarningRequest, sbc_ap.StopWarningRequest
 _RESULTS = sbc_ap.WriteReplaceWarningIndication, sbc_ap.StopWarningIndication
 _NEWS = sbc_ap.PwsRestartIndication, sbc_ap.PwsFailureIndication
-
-Pair = tuple[int, int]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +60,7 @@ class Player(Bench):
         self.node = "CBC" if settings.as_mme else "MME"
         self.sent = self.compared = 0
         self._settings, self._report = settings, report
-        self._on_air: dict[Pair, None] = {}
+        self._on_air = OnAir()
         self._asked: set[Pair | None] = set()
         self._live_pairs: dict[Pair | None, Pair | None] = {}
         """As the MME: by the recorded pair, the CBC's, or None where its request did not come."""
@@ -76,13 +75,18 @@ class Player(Bench):
             self.peer = self.wire(await way.next(self.times.patience, self.node), "sbcap", name)
         else:
             self.peer = await self.call(way, "sbcap", name)
+        self.peer.answer = self._follow
+
+    def _follow(self, got: Got) -> tuple[()]:
+        self._on_air.heard(got.reading)
+        return ()
 
     async def tidy(self) -> None:
         """A replay stops only what the capture stops."""
 
     @property
     def unstopped(self) -> list[str]:
-        return list(map(name_pair, self._on_air))
+        return list(map(name_pair, self._on_air.pairs))
 
     async def play(self, script: Sequence[Step]) -> None:
         await self.connect(first=True)
@@ -117,12 +121,7 @@ class Player(Bench):
         reading = read_tolerantly(data := rewrite.apply(step.data))
         if (pair := pair_of(reading)) and is_a(reading, *REQUESTS):
             self._asked.add(pair)
-            if is_a(reading, sbc_ap.WriteReplaceWarningRequest):
-                self._on_air[pair] = None
-            elif reading.fields.get("stop_all"):
-                self._on_air.clear()
-            else:
-                self._on_air.pop(pair, None)
+            self._on_air.sent(reading, pair)
         ppid = step.ppid if self._settings.ppid is None else self._settings.ppid
         await self.peer.send(data, ppid=ppid, stream=step.stream % STREAMS)
         self.sent += 1
@@ -155,8 +154,6 @@ class Player(Bench):
             self._answered.add(got.data)
             due["serial"] = (live := self._live_pairs.get(pair) or got.pair)[1]
             self._live_pairs[pair] = live
-        elif found.get("cause") and due.get("cause") and got.is_a(sbc_ap.WriteReplaceWarningResponse) and pair:
-            self._on_air.pop(pair, None)
         for difference in field_differences(due, found):
             self._note(step.frame, recorded, *difference)
         return None

@@ -1,6 +1,7 @@
 """Replays in memory. The scripts are recordings of our own nodes and of other people's."""
 
 import io
+from dataclasses import replace
 
 import pytest
 import trio
@@ -17,7 +18,7 @@ from sbcap_lab.conform._calls import Calls
 from sbcap_lab.replay._command import _guard
 from sbcap_lab.replay._player import Player, Settings
 from sbcap_lab.replay._script import Rewrite, read_script
-from tests.captures.test_lint import ACCEPTED, WRITE, capture
+from tests.captures.test_lint import ACCEPTED, STOP, STOPPED, WRITE, capture
 from tests.chain.rig import MME
 from tests.service.rig import alert, counts, empty_lab
 from tests.support import ROOT, recorded, shared
@@ -63,6 +64,16 @@ async def test_differences_are_named_by_field(autojump_clock):
     ]
     assert player.unstopped == ["4380/0x4010"]
     assert (await against_mme("unknown-tais.pcap", like="vectorcore", ignored={"unknown_tais", "indications"}))[0] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "left"),
+    [({}, False), ({"warning_area": sbcap.CellList(["001-01-257"])}, True), ({"tais": ["001-01-99"]}, True)],
+)
+async def test_what_a_stop_leaves_on_air_is_named(autojump_clock, changes, left):
+    script = capture(("c>", WRITE), ("c<", ACCEPTED), ("c>", replace(STOP, **changes)), ("c<", STOPPED))
+    _, player, on_air = await against_mme(script)
+    assert (bool(on_air), player.unstopped) == (left, ["4380/0x4010"] * left)
 
 
 async def test_an_answer_that_is_missing_or_extra_is_a_difference(autojump_clock):
