@@ -102,6 +102,7 @@ class Traffic:
         """`protocol` is for messages that neither a PPID nor a port explains."""
         self._reader, self._protocol = CaptureReader(file), protocol
         self._links: OrderedDict[int, Link] = OrderedDict()
+        self._ends: OrderedDict[int, float] = OrderedDict()
         self.counts = self._reader.counts
         self.found = Counter[str]()
         self.others = 0
@@ -111,6 +112,9 @@ class Traffic:
         try:
             for event in self._reader:
                 if isinstance(event, CapturedEnd):
+                    self._ends[event.association] = event.time
+                    if len(self._ends) > _MAX_LINKS:
+                        self._ends.popitem(last=False)
                     if self._links.pop(event.association, None):
                         yield event
                 elif reading := self._read(event):
@@ -123,6 +127,10 @@ class Traffic:
 
     def pdus(self) -> Iterator[Seen]:
         return (event for event in self if isinstance(event, Seen))
+
+    def ended_at(self, link: Link) -> float | None:
+        """When it ended, if it has. A PDU that was on its way may still follow."""
+        return self._ends.get(link.number)
 
     def account(self) -> str:
         """What was read and what was not, in a line."""

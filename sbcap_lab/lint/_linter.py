@@ -48,8 +48,9 @@ def findings(traffic: Traffic) -> Iterator[Finding]:
             continue
         for rule, text in _alone(event, cache):
             report(Finding.of(event, rule, text))
-        exchanges.add(event, may_predate=now < traffic.counts.first_time + PATIENCE_SECONDS)
-        relay.add(event)
+        if (end := traffic.ended_at(event.link)) is None or now > end + PATIENCE_SECONDS:
+            exchanges.add(event, may_predate=now < traffic.counts.first_time + PATIENCE_SECONDS)
+            relay.add(event)
         if not marks or marks[-1][0] < now - 1:
             marks.append((now, event.frame))
         settled = 0

@@ -33,6 +33,7 @@ STOPPED = sbcap.StopWarningResponse(cause=Cause(0), **PAIR)
 DONE = s1ap.WriteReplaceWarningResponse(completed=CELLS, **PAIR)
 TOLD = sbcap.WriteReplaceWarningIndication(scheduled=CELLS, **PAIR)
 RESTART = s1ap.PwsRestartIndication(cells=["001-01-257"], enb="001-01-1", tais=["001-01-1"])
+ABORT = bytes([6, 0, 0, 4])
 
 
 def found_in(data):
@@ -49,7 +50,7 @@ def capture(*steps, end=100, snap=65535):
         (who, way), pdu = step
         turn, port = (1 if way == ">" else -1), 29168 if who in "cd" else 36412
         data = f.chunk(pdu if isinstance(pdu, bytes) else pdu.encode(), number, ppid=24 if who in "cd" else 18)
-        packet = f.sctp(data, ports=(ord(who), port)[::turn])
+        packet = f.sctp(ABORT if pdu is ABORT else data, ports=(ord(who), port)[::turn])
         frames.append((now := now + 0.001, f.ipv4(packet, hosts=("192.0.2.1", "192.0.2.2")[::turn])))
     return f.pcap([*frames, (now + end, f.ipv4(bytes(20), 6))], snap=snap)
 
@@ -183,6 +184,11 @@ def test_what_a_packet_cut_short_may_explain_is_no_finding():
     steps = *SET_UP, *GOOD.values(), 100, ("c>", STOP), ("c<", STOPPED), ("1<", s1ap.KillRequest(**PAIR))
     later = [(12, "relay-dropped"), (12, "no-answer")]
     assert found_in(capture(*steps, snap=128)) == found_in(capture(*steps)) == later
+
+
+def test_a_request_that_crosses_an_abort_makes_no_listener_of_its_cbc():
+    steps = *SET_UP, *GOOD.values(), 10, ("c<", ABORT), ("c>", STOP), 10, ("1>", RESTART)
+    assert found_in(capture(*steps)) == []
 
 
 def test_findings_come_in_the_order_of_their_frames_however_late_they_show():
