@@ -141,7 +141,6 @@ BROKEN = {
     "errors/indication-well-formed": out(  # as osmo-cbc's
         "Error-Indication",
         lambda p: [replace(p.pdu, ies=tuple(ie._replace(id=1) for ie in p.pdu.ies))],
-        lambda p: p.diagnostics.ies,
     ),
     "errors/faulty-response": answers_with_error("-Response", has_unknown(REJECT)),
     "errors/indication-unanswered": answers_with_error("Error-Indication"),
@@ -168,7 +167,7 @@ async def test_through_osmo_cbcs_api_it_passes_what_that_can_ask_for(autojump_cl
 
 @pytest.mark.parametrize("name", [case.name for case in CASES])
 async def test_a_broken_cbc_fails(autojump_clock, tmp_path, name):
-    control = "errors/unknown-procedure-reject" if "procedure" not in name else "write/concurrent"
+    control = "write/concurrent" if name.startswith("errors/") else "errors/unknown-procedure-reject"
     async with cbc_bench(tmp_path, BROKEN[name]) as bench:
         assert_only_it_fails(await results_of(bench, CASES, [name, control]), name)
 
@@ -213,7 +212,7 @@ async def test_osmo_cbc_is_given_a_senders_name_that_it_takes():
     [([into(RESTART, drop)], "pass"), ([out(WRITE, change(send_indication=False)), into("-Indication", drop)], "skip")],
 )
 async def test_a_cbc_need_not_judge_indications_that_it_has_no_use_for(autojump_clock, tmp_path, lacks, verdict):
-    names = ["errors/missing-ie", "errors/indication-well-formed", "errors/unknown-ie-reject"]
+    names = ["errors/missing-ie", "errors/unknown-ie-reject"]
     async with cbc_bench(tmp_path, lacks) as bench:
         assert {result.verdict for result in (await results_of(bench, CASES, names)).values()} == {verdict}
 

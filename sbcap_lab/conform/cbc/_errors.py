@@ -105,7 +105,7 @@ async def _(cbc: CbcBench) -> None:
 @case("errors/indication-well-formed", "4.3.3B")
 async def _(cbc: CbcBench) -> None:
     """An Error Indication is encoded as the abstract syntax says, with a cause or diagnostics."""
-    cbc.expect_well_formed(await _error_for_indication(cbc, to_pdu(_foreign(cbc)).without(_SERIAL)))
+    cbc.expect_well_formed(await _error_for(cbc, spoil.unknown_procedure(REJECT)))
 
 
 @case("errors/faulty-response", "4.5.3.4")
