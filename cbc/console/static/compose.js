@@ -65,13 +65,19 @@ function alertForm(map, old, expires, changed, signal) {
   );
   const geofence = h("input", { type: "checkbox", checked: old.geofence, onchange: changed });
 
+  const isSameClass = () => +kind.value === old.message_id;
+  /** A text's own identifier would overrule another class. */
+  const textsOfClass = () => texts.value().map((text) => (isSameClass() ? text : { ...text, message_id: undefined }));
+  const isTest = () =>
+    [+kind.value, ...textsOfClass().flatMap((text) => text.message_id ?? [])].every((id) => classOf(id).test);
+
   function value() {
     const { broadcasts, content, etws, trigger_seconds, ...kept } = old;
     const isEtws = classOf(+kind.value).family === "ETWS";
     const alert = {
       ...kept,
       message_id: +kind.value,
-      texts: texts.value(),
+      texts: textsOfClass(),
       area: area.value(),
       repeat_seconds: +period.value,
     };
@@ -79,7 +85,8 @@ function alertForm(map, old, expires, changed, signal) {
       isEtws || !alert.area || Object.keys(alert.area).some((name) => !["geometry", "circles"].includes(name));
     alert.geofence = geofence.checked && !geofence.disabled;
     alert.expires = lasts.value === "kept" ? expires : lasts.value ? inMinutes(+lasts.value) : undefined;
-    Object.assign(alert, isEtws && { etws }, alert.geofence && { trigger_seconds }, !alert.texts.length && { content });
+    if (isEtws && etws) alert.etws = isSameClass() ? etws : { ...etws, type: undefined };
+    Object.assign(alert, alert.geofence && { trigger_seconds }, !alert.texts.length && { content });
     if (!alert.texts.length && !content && !isEtws) return "Write the text.";
     if (alert.texts[0]?.text === "") return "Write the text of the first language.";
     if (!texts.fit()) return "Each text must fit.";
@@ -97,7 +104,7 @@ function alertForm(map, old, expires, changed, signal) {
     ),
     h("section", h(".row.nowrap", field("Broadcast", period), field("Lasts", lasts))),
   );
-  return { element, value, area: area.value, isTest: () => classOf(+kind.value).test };
+  return { element, value, area: area.value, isTest };
 }
 
 export async function compose(panel, map, id, signal) {
