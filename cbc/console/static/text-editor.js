@@ -16,18 +16,16 @@ export function textEditor(initial, changed) {
     const language = h("input.short", { maxlength: 35, placeholder: "es", value: given.language, oninput });
     const text = h("textarea", { rows: 3, maxlength: 5000, dir: "auto", oninput });
     text.value = given.text;
+    const untouched = text.value; // in which CR LF has become LF
     const meter = h("output.hint");
     const remove = rows.length > 0 && button(".quiet", "Remove", removeRow);
     const head = h(".row.nowrap.spread", field(rows.length ? "Further language" : "Language", language), remove);
     const row = { fits: true, element: h(".text", head, field("Text", text), meter), value };
 
     function value() {
-      const { dcs, short_text, ...kept } = given; // which were for the old words
-      return {
-        ...(text.value === given.text ? given : kept),
-        text: text.value,
-        language: language.value.trim() || undefined,
-      };
+      const { dcs, short_text, ...kept } = given; // which were for the old words and language
+      const now = { text: text.value, language: language.value.trim() || undefined };
+      return now.text === untouched && now.language === given.language ? given : { ...kept, ...now };
     }
 
     const measure = coalesced(async () => {
