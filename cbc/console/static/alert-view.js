@@ -55,7 +55,7 @@ function timing(alert, toAir) {
   return facts([
     ["Reach", count(alert.cells.targeted, "cell")],
     toAir && ["Time to air", `${duration(toAir.first)} to the first cell, ${duration(toAir.last)} to the last`],
-    [alert.revision > 1 ? `Revision ${alert.revision}` : "Starts", time(alert.starts)],
+    [alert.revision > 1 && alert.state !== "pending" ? `Revision ${alert.revision}` : "Starts", time(alert.starts)],
     ["Expires", alert.expires ? time(alert.expires) : "Never"],
     ["Broadcast", alert.repeat_seconds ? `Every ${alert.repeat_seconds} s` : "Once"],
   ]);

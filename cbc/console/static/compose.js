@@ -43,8 +43,9 @@ function classChoice(selected, onchange) {
   return h("select", { onchange }, group("Tests", true), group("Live alerts", false));
 }
 
-function inMinutes(minutes) {
-  return new Date(session.now() + 60_000 * minutes).toISOString();
+/** From now, or from `starts` if that is later. */
+function inMinutes(minutes, starts) {
+  return new Date(Math.max(session.now(), starts ? Date.parse(starts) : 0) + 60_000 * minutes).toISOString();
 }
 
 /** `old` is the request of the alert that is updated, and `expires` its end. `value()` is an alert, or what is missing. */
@@ -84,7 +85,7 @@ function alertForm(map, old, expires, changed, signal) {
     geofence.disabled =
       isEtws || !alert.area || Object.keys(alert.area).some((name) => !["geometry", "circles"].includes(name));
     alert.geofence = geofence.checked && !geofence.disabled;
-    alert.expires = lasts.value === "kept" ? expires : lasts.value ? inMinutes(+lasts.value) : undefined;
+    alert.expires = lasts.value === "kept" ? expires : lasts.value ? inMinutes(+lasts.value, old.starts) : undefined;
     if (isEtws && etws) alert.etws = isSameClass() ? etws : { ...etws, type: undefined };
     Object.assign(alert, alert.geofence && { trigger_seconds }, !alert.texts.length && { content });
     if (!alert.texts.length && !content && !isEtws) return "Write the text.";

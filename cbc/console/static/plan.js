@@ -1,10 +1,11 @@
 // What the CBC would do with an alert, and the confirmation that sends just that.
 
-import { call } from "./api.js";
+import { call, session } from "./api.js";
 import { confirmation, facts, h, notes } from "./dom.js";
 import { capital, className, count, isTest, phones, tag, time } from "./words.js";
 
 const NAMED = 6;
+const SOON_MS = 10_000;
 
 export const acts = (plan) => plan.action !== "none";
 const broadcasts = (plan) => plan.messages.length > 0 && acts(plan);
@@ -21,6 +22,7 @@ function reachOf(plan) {
   return [
     ["Reach", h("strong", plan.area.whole_network ? `The whole network: ${cells}` : capital(cells))],
     ["MMEs", plan.mmes.slice(0, NAMED).join(", ") + more || "None"],
+    Date.parse(plan.starts) > session.now() + SOON_MS && ["Starts", h("strong", "Not until ", time(plan.starts))],
     ["Broadcast", plan.repeat_seconds ? [`Every ${plan.repeat_seconds} s, `, ends] : "Once"],
   ];
 }
