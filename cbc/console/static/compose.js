@@ -65,6 +65,11 @@ function alertForm(map, old, expires, changed, signal) {
     { onchange: changed },
   );
   const geofence = h("input", { type: "checkbox", checked: old.geofence, onchange: changed });
+  const unfenced = h(
+    "p.problem",
+    { hidden: true },
+    "It goes without a geo-fence, which needs shapes alone and a class other than ETWS.",
+  );
 
   const isSameClass = () => +kind.value === old.message_id;
   /** A text's own identifier would overrule another class. */
@@ -85,6 +90,7 @@ function alertForm(map, old, expires, changed, signal) {
     geofence.disabled =
       isEtws || !alert.area || Object.keys(alert.area).some((name) => !["geometry", "circles"].includes(name));
     alert.geofence = geofence.checked && !geofence.disabled;
+    unfenced.hidden = !(alert.area && geofence.checked && geofence.disabled);
     alert.expires = lasts.value === "kept" ? expires : lasts.value ? inMinutes(+lasts.value, old.starts) : undefined;
     if (isEtws && etws) alert.etws = isSameClass() ? etws : { ...etws, type: undefined };
     Object.assign(alert, alert.geofence && { trigger_seconds }, !alert.texts.length && { content });
@@ -102,6 +108,7 @@ function alertForm(map, old, expires, changed, signal) {
       h("h2", "Area"),
       area.element,
       h("label.check", geofence, "Geo-fence: only handsets inside the shapes show it"),
+      unfenced,
     ),
     h("section", h(".row.nowrap", field("Broadcast", period), field("Lasts", lasts))),
   );
