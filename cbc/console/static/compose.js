@@ -193,6 +193,9 @@ export async function compose(panel, map, id, signal) {
     const asked = request(); // planned afresh, since its time on air runs from now
     const planned = await call("POST", "plan", asked);
     const plans = planned.results ?? [planned];
+    if (id && (await get(`alerts/${id}`)).revision !== before.revision)
+      planned.notes.unshift("the alert has been updated since this form was opened, and this undoes those changes");
+    if (signal.aborted) return;
     if (!plans.some(acts)) return changed();
     const answer = await confirmAndSend(plans, { ...way, ...asked });
     if (!answer) return;
