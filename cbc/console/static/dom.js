@@ -82,14 +82,19 @@ export function toast(text) {
   fill(toasts, note);
 }
 
-/** A button that ignores presses while its work goes on, and shows what that throws. */
+const isRepeat = (click) => click.detail > 1;
+
+/** A button that shows what its work throws. Work that takes time is done once, however it is pressed meanwhile or double-clicked. */
 export function button(spec, label, work, properties = {}) {
-  async function onclick() {
-    if (element.ariaBusy) return;
+  let takesTime = false;
+  async function onclick(event) {
+    if (element.ariaBusy || (takesTime && isRepeat(event))) return;
     element.ariaBusy = "true";
     fill(toasts);
     try {
-      await work();
+      const result = work();
+      takesTime = result instanceof Promise;
+      await result;
     } catch (error) {
       toast(error.message);
     } finally {
@@ -125,7 +130,11 @@ export function sleep(ms) {
 export function confirmation({ title, body, verb, tone, word, act }) {
   const problem = h("p.problem", { role: "alert" });
   const typed = word && h("input", { autocomplete: "off", spellcheck: "false", oninput: arm });
-  const go = h(`button.${tone}`, { type: "submit" }, verb);
+  const go = h(
+    `button.${tone}`,
+    { type: "submit", onclick: (event) => isRepeat(event) && event.preventDefault() },
+    verb,
+  );
   const back = h("button", { type: "button", autofocus: !word, onclick: () => dialog.close() }, "Back");
   const form = h(
     "form",
