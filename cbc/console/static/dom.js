@@ -146,25 +146,33 @@ export function confirmation({ title, body, verb, tone, word, act }) {
   );
   const dialog = h(`dialog.${tone}`, { "aria-label": title }, h("h2", title), form);
   let busy = false;
+  let done = Promise.resolve(false);
 
   function arm() {
     go.disabled = back.disabled = busy;
     go.disabled ||= Boolean(word) && typed.value.trim().toUpperCase() !== word;
   }
 
-  async function onsubmit(event) {
+  function onsubmit(event) {
     event.preventDefault();
+    done = attempt();
+  }
+
+  async function attempt() {
     busy = true;
     arm();
     try {
       await act();
-      dialog.close("done");
+      dialog.close();
+      return true;
     } catch (error) {
       if (dialog.open) fill(problem, error.message);
       else toast(error.message);
+      return false;
+    } finally {
+      busy = false;
+      arm();
     }
-    busy = false;
-    arm();
   }
 
   arm();
@@ -174,7 +182,7 @@ export function confirmation({ title, body, verb, tone, word, act }) {
   return new Promise((resolve) => {
     dialog.addEventListener("close", () => {
       dialog.remove();
-      resolve(dialog.returnValue === "done");
+      resolve(done); // a second Escape closes it even while it is busy
     });
   });
 }
