@@ -235,7 +235,12 @@ def test_operating_roles_and_a_lost_connection(tmp_path):
             view.shows("[aria-label=Intake]", "Open")
             view.press("Alerts", "link")
             view.shows(".legend", "About 6,000 cells")
+            view.press("Compose", "link")
+            page.get_by_label("Text", exact=True).fill("Before")
+            page.get_by_label("The whole network").check()
+            view.shows("footer", "6,000 cells")
         view.shows(".banner.lost:visible", "connection to the CBC is lost")
+        page.get_by_label("Text", exact=True).fill("Written while it is down")
         view.picture("lost")
         with (
             running("cbc", "serve", "--config", config, "--listen", httpx.URL(cbc.url).port, environment=token),
@@ -246,6 +251,9 @@ def test_operating_roles_and_a_lost_connection(tmp_path):
             api.post(
                 "/alerts", json={"message_id": 4380, "texts": [{"text": "Meanwhile"}], "area": {"whole_network": True}}
             )
+            view.shows(".panel .phone", "Written while it is down")
+            assert page.locator(".toast").count() == 0
+            view.press("Alerts", "link")
             view.shows(".alerts", "Meanwhile")
             view.expect(page.locator(".banner.lost")).to_be_hidden()
             page.goto(

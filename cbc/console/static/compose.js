@@ -51,7 +51,7 @@ function inMinutes(minutes, starts) {
 /** `old` is the request of the alert that is updated, and `expires` its end. `value()` is an alert, or what is missing. */
 function alertForm(map, old, expires, changed, signal) {
   const kind = classChoice(old.message_id ?? MONTHLY_TEST, changed);
-  const texts = textEditor(old.texts ?? [], changed);
+  const texts = textEditor(old.texts ?? [], changed, signal);
   const area = areaEditor(map, old.area ?? {}, changed, signal);
   const seconds = old.repeat_seconds ?? 60;
   const period = choice(
@@ -215,6 +215,7 @@ export async function compose(panel, map, id, signal) {
     addEventListener(kind, listener, { signal });
   }
   on("connected cell-list", changed, signal);
+  on("disconnected", () => map.mark({}, ["failed"]), signal); // a restart forgets the preview
   fill(
     panel,
     h("header", heading),

@@ -1,13 +1,13 @@
 // The texts of an alert, one for each language, each measured by the CBC as it is typed.
 
-import { call } from "./api.js";
+import { call, on } from "./api.js";
 import { button, coalesced, field, fill, h } from "./dom.js";
 import { capital, count } from "./words.js";
 
 const MAX_TEXTS = 16;
 
 /** `value()` is the API's texts. `fit()` says whether all are known to be sendable. */
-export function textEditor(initial, changed) {
+export function textEditor(initial, changed, signal) {
   const rows = [];
   const list = h(".stack");
   const more = button(".quiet", "+ Add a language", () => addRow({ text: "" }).focus());
@@ -59,6 +59,7 @@ export function textEditor(initial, changed) {
     list.append(row.element);
     more.hidden = rows.length >= MAX_TEXTS;
     if (given.text) measure();
+    on("connected", measure, signal);
     return language;
   }
 
