@@ -129,7 +129,7 @@ export function sleep(ms) {
 /** Resolves to whether `act` was done. While that throws, the dialog stays open and shows why. */
 export function confirmation({ title, body, verb, tone, word, act }) {
   const problem = h("p.problem", { role: "alert" });
-  const typed = word && h("input", { autocomplete: "off", spellcheck: "false", oninput: arm });
+  const typed = word && h("input", { autofocus: true, autocomplete: "off", spellcheck: "false", oninput: arm });
   const go = h(
     `button.${tone}`,
     { type: "submit", onclick: (event) => isRepeat(event) && event.preventDefault() },
@@ -139,7 +139,7 @@ export function confirmation({ title, body, verb, tone, word, act }) {
   const form = h(
     "form",
     { onsubmit },
-    body,
+    h(".restated", body),
     word && field(`Type ${word} to confirm`, typed),
     problem,
     h(".row.end", back, go),
