@@ -200,6 +200,45 @@ def test_an_alert_from_compose_to_cancel(tmp_path):
         assert page.locator("img[src=x]").count() == 0
 
 
+def test_an_update_in_a_narrow_window_sends_what_it_shows_once(tmp_path):
+    text = {"text": "Take\r\ncover. " * 30, "language": "en", "short_text": "Cover", "dcs": 0x48}
+    kept = {"area": {"tais": ["001-01-1"]}, "starts": "2090-01-01T00:00:00Z", "scope": "cell", "repeat_seconds": 7}
+    old = kept | {
+        "message_id": 4352,
+        "texts": [text | {"message_id": 4352}],
+        "etws": {"type": "earthquake", "popup": False},
+    }
+    with browsing() as view, running("demo", "--serve", "--out", tmp_path) as demo:
+        page, (base, token), held = view.page, demo.url.split("/console/#token="), []
+        with httpx.Client(
+            base_url=f"{base}/api/v1", headers={"Authorization": f"Bearer {token}"}, trust_env=False
+        ) as api:
+            path = f"/alerts/{api.post('/alerts', json=old).json()['id']}"
+            page.set_viewport_size({"width": 390, "height": 760})
+            page.goto(demo.url)
+            page.locator(".alerts a").click()
+            view.press("Update", "link")
+            page.get_by_label("Class").select_option("4355")
+            page.get_by_label("Lasts").select_option("60")
+            api.put(path, json=old)
+            page.route(
+                f"**/api/v1{path}",
+                lambda route: held.append(route) if route.request.method == "PUT" else route.continue_(),
+            )
+            view.press("Review and send…")
+            view.shows("dialog", re.compile("TEST.*4355.*Not until.*2090.*has been updated since", re.DOTALL))
+            view.expect(page.locator("dialog dl")).to_be_in_viewport(ratio=1)
+            page.locator("dialog [type=submit]").dispatch_event("click", {"detail": 2})
+            view.press("Update test")
+            for _ in range(3):
+                page.keyboard.press("Escape")
+            view.until(lambda: held)
+            held[0].continue_()
+            view.shows(".state", "Pending")
+            new = {"message_id": 4355, "texts": [text], "etws": {"popup": False}, "expires": "2090-01-01T01:00:00Z"}
+            assert (api.get(f"{path}/request").json(), len(held)) == (kept | new, 1)
+
+
 def test_operating_roles_and_a_lost_connection(tmp_path):
     token = {"SBCAP_TOKEN": "the-token"}
     (tmp_path / "good.csv").write_text(cell_csv(2000))
