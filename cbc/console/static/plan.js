@@ -58,7 +58,7 @@ function restated(plan) {
   if (!broadcasts(plan)) return h("p", `It cancels what ${plan.identifier} refers to.`);
   const [{ message_id: id }] = plan.messages;
   const kind = h("span.title", tag(isTest(plan.messages)), h("strong", `${className(id)} · ${id}`));
-  return h(".stack", facts([["Class", kind], ...reachOf(plan)]), phones(plan.messages), notes(plan.notes));
+  return h(".stack", facts([["Class", kind], ...reachOf(plan)]), notes(plan.notes), phones(plan.messages));
 }
 
 /** Resolves to the CBC's answer, or null. A retry from the same dialog cannot broadcast twice. */
