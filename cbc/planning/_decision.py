@@ -10,6 +10,7 @@ from ..profiles import Profile
 from ._geofence import GeofenceError
 from ._judging import EndedError, Verdict, judge, objection_to
 from ._plan import NO_CELLS, Plan
+from ._targeting import NO_GEOCODES
 from ._threads import Receipt, standing_of
 
 _NO_ALERT = {
@@ -131,14 +132,17 @@ def _plan(verdict: Verdict, planner: Callable[[AlertRequest], Plan]) -> Plan | N
         return None
     try:
         try:
-            return planner(verdict.request)
+            plan = planner(verdict.request)
         except GeofenceError as error:
             verdict.notes.append(f"it goes to whole cells, with no {error}")
             verdict.request = verdict.request.model_copy(update={"geofence": False, "trigger_seconds": None})
-            return planner(verdict.request)
+            plan = planner(verdict.request)
+        if NO_GEOCODES in plan.notes and not plan.target.parts:  # its area may well have cells
+            raise ValueError(NO_GEOCODES)
     except ValueError as error:
         verdict.request, verdict.objection = None, error
         return None
+    return plan
 
 
 def _once(*lists: Sequence[str]) -> tuple[str, ...]:

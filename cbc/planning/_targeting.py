@@ -32,6 +32,7 @@ from ._target import UNKNOWN, Part, Target
 
 DEFAULT_MAX_REQUEST_OCTETS = 16_000
 """Below the 21 kB that every recorded MME answered, and below the 16,384 at which PER starts to fragment."""
+NO_GEOCODES = "nothing says where geocodes lie; add a geocodes column to the cell list, or a boundary file"
 _CELL_OCTETS, _TAI_OCTETS, _EMERGENCY_AREA_OCTETS = 7, 6, 3
 _MAX_ITEMS = 65535
 _NAMED = 5
@@ -58,10 +59,6 @@ def find_target(
         builder.add(Part(None, None, None, listed=bool(table)), keys, areas)
     else:
         builder.add_area(area, boundaries or {})
-        if area.geocodes and table and not (table.geocodes or boundaries or builder.parts):
-            raise ValueError(
-                "geocodes: nothing says where they lie; add a geocodes column to the cell list, or a boundary file"
-            )
     return builder.finish(), builder.notes
 
 
@@ -91,19 +88,19 @@ class _Builder:
     def __init__(self, table: CellTable | None, limits: SizeLimits, overhead: int) -> None:
         self.notes: list[str] = []
         self._table, self._limits, self._overhead = table, limits, overhead
-        self.parts: list[Part] = []
+        self._parts: list[Part] = []
         self._keys, self._areas = [NO_KEYS], [NO_KEYS]
 
     def add(self, part: Part, keys: Keys = NO_KEYS, areas: Keys = NO_KEYS) -> None:
-        self.parts.append(part)
+        self._parts.append(part)
         self._keys.append(keys)
         self._areas.append(areas)
 
     def finish(self) -> Target:
         keys = np.concatenate(self._keys)
-        part_of = np.repeat(np.arange(len(self.parts), dtype=np.int32), [len(some) for some in self._keys[1:]])
+        part_of = np.repeat(np.arange(len(self._parts), dtype=np.int32), [len(some) for some in self._keys[1:]])
         order = np.argsort(keys, kind="stable")
-        return Target(tuple(self.parts), keys[order], np.concatenate(self._areas)[order], part_of[order])
+        return Target(tuple(self._parts), keys[order], np.concatenate(self._areas)[order], part_of[order])
 
     def add_area(self, area: Area, boundaries: Boundaries) -> None:
         cells, tais = distinct(keys_of_cells(area.cell_list)), distinct(keys_of_tais(area.tai_list))
@@ -151,6 +148,7 @@ class _Builder:
                 f"no cell of the list {'and no boundary ' if boundaries else ''}has the geocode(s) "
                 f"{_some(unknown[:_NAMED], len(unknown))}; leading zeros count"
             )
+            self.notes += [] if table.geocodes or boundaries else [NO_GEOCODES]
 
     def _add_rows(self, table: CellTable, rows: Rows) -> None:
         if others := int((rows >= table.lte_rows).sum()):

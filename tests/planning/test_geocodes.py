@@ -68,7 +68,7 @@ def test_the_real_state_wide_alert():
     listed = table(f"{lat},{lon}" for lat, lon in TOWNS.values())
     data = shared("data/cap/us-ipaws-wea-michigan-cem.xml").read_bytes()
     assert plan(data, "us-wea", listed, counties())["cells"] == 3
-    assert "nothing says where they lie" in plan(data, "us-wea", listed)["reason"]
+    assert "nothing says where geocodes lie" in plan(data, "us-wea", listed)["reason"]
     unknown = plan(data, "us-wea", table(["001101"], "geocodes"))
     assert (unknown["action"], unknown["cells"], "SAME=026000" in unknown["notes"][0]) == ("none", 0, True)
 
