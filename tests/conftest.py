@@ -5,6 +5,7 @@ pytest.register_assert_rewrite(
     "tests.support",
     "tests.transport.contract",
     "tests.chain.rig",
+    "tests.codec.drawing",
     "tests.conform.rig",
     "tests.handset.rig",
     "tests.lab.commands",

@@ -15,6 +15,13 @@ from sbcap.capture import Address, PcapWriter
 from sbcap.sctp import Backend, why_unavailable
 
 ROOT = Path(__file__).resolve().parent.parent
+PORTS_AND_PPIDS = {
+    "sbcap": (29168, 24),
+    "s1ap": (36412, 18),
+    "ngap": (38412, 60),
+    "sabp": (3452, 0),
+    "cbsp": (48049, 0),
+}
 
 
 def unavailable(reason):
@@ -71,9 +78,10 @@ def values(rows):
 
 def assert_clean(capture):
     """No malformed item, no warning or error, and every checksum verified."""
-    checks = "sctp.checksum:CRC-32C", "ip.check_checksum:TRUE", "udp.check_checksum:TRUE"
+    checks = "sctp.checksum:CRC-32C", "ip.check_checksum:TRUE", "udp.check_checksum:TRUE", "tcp.check_checksum:TRUE"
     fields = (
         "sctp.checksum.status",
+        "tcp.checksum.status",
         "ip.checksum.status",
         "udp.checksum.status",
         "_ws.malformed",
@@ -81,8 +89,8 @@ def assert_clean(capture):
     )
     rows = tshark(capture, *fields, options=checks)
     assert rows
-    for number, (sctp, ip, udp, malformed, severities) in enumerate(rows, 1):
-        assert (sctp, ip or "1", udp or "1", malformed) == ("1", "1", "1", ""), f"frame {number}"
+    for number, (sctp, tcp, ip, udp, malformed, severities) in enumerate(rows, 1):
+        assert (sctp or tcp, ip or "1", udp or "1", malformed) == ("1", "1", "1", ""), f"frame {number}"
         assert all(int(severity) < 0x600000 for severity in severities.split("|") if severity), f"frame {number}"
 
 
@@ -99,10 +107,13 @@ def vector(name):
 
 def capture_of(path, pdus, protocol="sbcap"):
     """Put PDUs in a capture, for tshark to judge."""
-    port, ppid = {"sbcap": (29168, 24), "s1ap": (36412, 18)}[protocol]
+    port, ppid = PORTS_AND_PPIDS[protocol]
+    ends = Address("127.0.0.1", 50000), Address("127.0.0.2", port)
     with PcapWriter(path) as pcap:
+        if not ppid:
+            pcap.begin_stream(*ends)
         for pdu in pdus:
-            pcap.write_message(Address("127.0.0.1", 50000), Address("127.0.0.2", port), pdu, ppid)
+            pcap.write_message(*ends, pdu, ppid) if ppid else pcap.write_stream(*ends, pdu)
     return path
 
 

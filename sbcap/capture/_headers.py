@@ -1,4 +1,4 @@
-"""IP, UDP and SCTP headers, with their checksums."""
+"""IP, TCP, UDP and SCTP headers, with their checksums."""
 
 import struct
 from collections.abc import Iterator
@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import google_crc32c
 
-UDP, SCTP = 17, 132
+TCP, UDP, SCTP = 6, 17, 132
+FIN, SYN, RST, PSH, ACK = 1, 2, 4, 8, 16
 UDP_PORT = 9899
 """The one on which Wireshark looks for SCTP."""
 
@@ -30,11 +31,14 @@ def _checksum(data: bytes) -> bytes:
 
 
 def ip_packet(source: str, destination: str, protocol: int, payload: bytes) -> bytes:
-    """Also fills in the checksum of a UDP payload."""
+    """Also fills in the checksum of a UDP or TCP payload."""
     ends = [ip_address(host.partition("%")[0]).packed for host in (source, destination)]
     addresses = b"".join(ends) if len(ends[0]) == len(ends[1]) else b"".join(map(_as_ipv6, ends))
-    if protocol == UDP:
-        payload = payload[:6] + _checksum(addresses + struct.pack(">HH", UDP, len(payload)) + payload) + payload[8:]
+    if at := {UDP: 6, TCP: 16}.get(protocol):
+        checksum = _checksum(addresses + struct.pack(">HH", protocol, len(payload)) + payload)
+        payload = (
+            payload[:at] + (b"\0\0" if (protocol, checksum) == (TCP, b"\xff\xff") else checksum) + payload[at + 2 :]
+        )
     if len(addresses) == 32:
         return struct.pack(">IHBB", 6 << 28, len(payload), protocol, 64) + addresses + payload
     header = struct.pack(">BxHxxHBB", 0x45, 20 + len(payload), 0x4000, 64, protocol)
@@ -48,6 +52,13 @@ def _as_ipv6(packed: bytes) -> bytes:
 
 def udp_datagram(source_port: int, destination_port: int, payload: bytes) -> bytes:
     return struct.pack(">HHHxx", source_port, destination_port, 8 + len(payload)) + payload
+
+
+def tcp_segment(source_port: int, destination_port: int, sent: int, heard: int, flags: int, payload: bytes) -> bytes:
+    numbers = sent % 2**32, heard % 2**32 if flags & ACK else 0
+    options = b"\1\3\3\x0e" if flags & SYN else b""  # a window so large that Wireshark never finds it full
+    header = struct.pack(">HHIIBBH4x", source_port, destination_port, *numbers, 80 + 4 * len(options), flags, 65535)
+    return header + options + payload
 
 
 def sctp_packet(source_port: int, destination_port: int, tag: int, chunks: bytes) -> bytes:

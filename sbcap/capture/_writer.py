@@ -11,12 +11,28 @@ from os import PathLike
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from ._headers import SCTP, UDP, UDP_PORT, Address, data_chunks, ip_packet, sctp_packet, udp_datagram
+from ._headers import (
+    ACK,
+    FIN,
+    PSH,
+    SCTP,
+    SYN,
+    TCP,
+    UDP,
+    UDP_PORT,
+    Address,
+    data_chunks,
+    ip_packet,
+    sctp_packet,
+    tcp_segment,
+    udp_datagram,
+)
 
 _log = logging.getLogger(__name__)
 
 _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 262144, 101)  # link type 101: bare IP
 _MAX_FLOWS = 200_000
+_SEGMENT_OCTETS = 32_768
 _GSMTAP_PORT = 4729
 _GSMTAP_BCCH_DL_SCH = struct.pack("BBB9xB3x", 2, 4, 13, 5)  # version, words of header, LTE RRC, channel
 
@@ -49,6 +65,8 @@ class PcapWriter:
         self._file = _open_alone(self.path)
         self._error: OSError | None = None
         self._flows: OrderedDict[tuple[Address, Address], Counter[int | None]] = OrderedDict()
+        self._streams: dict[tuple[Address, Address], int] = {}
+        """The next sequence number of each direction."""
         self._append(_FILE_HEADER)
 
     def write_packet(self, source: str, destination: str, packet: bytes, udp: tuple[int, int] | None = None) -> None:
@@ -78,6 +96,30 @@ class PcapWriter:
             self.write_packet(source.host, destination.host, sctp_packet(source.port, destination.port, tag, chunk))
             counts[None] += 1
         counts[stream] += 1
+
+    def begin_stream(self, caller: Address, called: Address) -> None:
+        """Record a TCP connection. All its segments are made up around the octets."""
+        self._streams[caller, called] = self._streams[called, caller] = time.time_ns() // 4000
+        self._write_segment(caller, called, SYN)
+        self._write_segment(called, caller, SYN | ACK)
+        self._write_segment(caller, called, ACK)
+
+    def write_stream(self, source: Address, destination: Address, data: bytes) -> None:
+        """Nothing, unless `begin_stream` has been called and `end_stream` has not."""
+        for at in range(0, len(data), _SEGMENT_OCTETS) if (source, destination) in self._streams else ():
+            self._write_segment(source, destination, PSH | ACK, data[at : at + _SEGMENT_OCTETS])
+
+    def end_stream(self, source: Address, destination: Address) -> None:
+        if (source, destination) in self._streams:
+            self._write_segment(source, destination, FIN | ACK)
+            self._write_segment(destination, source, FIN | ACK)
+            del self._streams[source, destination], self._streams[destination, source]
+
+    def _write_segment(self, source: Address, destination: Address, flags: int, payload: bytes = b"") -> None:
+        numbers = self._streams[source, destination], self._streams[destination, source]
+        segment = tcp_segment(source.port, destination.port, *numbers, flags, payload)
+        self._write_frame(ip_packet(source.host, destination.host, TCP, segment))
+        self._streams[source, destination] += len(payload) + bool(flags & (SYN | FIN))
 
     def close(self) -> None:
         try:

@@ -6,13 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ..identities import Plmn
+from ..identities import Plmn, Radio
 from ._batch import Batch
 from ._columns import Layout
 from ._countries import MIXED_MNCS, THREE_DIGIT_MNCS
 from ._keys import RADIO_SHIFT, Keys, plmn_key
 from ._options import CellOptions
-from ._table import Radio
 from ._values import ABSENT, is_active, radio_of, shown, text_of, whole
 
 _CELL_BITS = {Radio.LTE: 28, Radio.NR: 36, Radio.UMTS: 28, Radio.GSM: 16}

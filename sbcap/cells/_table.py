@@ -2,22 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..identities import Radio
 from ._keys import NUMBER_MASK, RADIO_SHIFT, Keys, Rows, find, spans, starts_of_runs
 
 Floats = NDArray[np.float64]
-
-
-class Radio(IntEnum):
-    LTE = 0
-    NR = 1
-    UMTS = 2
-    GSM = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +41,7 @@ class CellTable:
     @property
     def by_radio(self) -> dict[str, int]:
         ends = np.searchsorted(self.keys, [radio + 1 << RADIO_SHIFT for radio in Radio])
-        return {radio.name: int(n) for radio, n in zip(Radio, np.diff(ends, prepend=0), strict=True) if n}
+        return {radio.title: int(n) for radio, n in zip(Radio, np.diff(ends, prepend=0), strict=True) if n}
 
     @cached_property
     def lte_rows(self) -> int:

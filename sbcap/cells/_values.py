@@ -8,7 +8,7 @@ import math
 import re
 import unicodedata
 
-from ._table import Radio
+from ..identities import Radio
 
 MAX_RADIUS_M = 200_000
 MAX_LABELS, _LABEL_LENGTH = 1000, 64

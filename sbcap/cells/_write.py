@@ -7,10 +7,11 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from ..identities import Radio
 from ._identity import WITHIN_LAC
 from ._keys import NUMBER_BITS, NUMBER_MASK, RADIO_SHIFT, Rows, plmn_of
 from ._outline import outline_text
-from ._table import CellTable, Radio
+from ._table import CellTable
 
 _HEADER = "radio,plmn,tac,cell,lat,lon,radius_m,azimuth,beamwidth,emergency_areas,geocodes,pool"
 _BATCH = 20_000

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import ClassVar, Self, TypeVar, overload
 
-from ._areas import Area, Ecgi, NrCgi, Tai, Tai5gs
+from ._areas import Area, Cgi, Ecgi, Lai, NrCgi, Sai, Tai, Tai5gs
 from ._numbers import check_integer, parse_number
 from ._plmn import Plmn, check_plmn
 
@@ -118,6 +118,8 @@ def _pack_area(kind: type[Area], item: object) -> bytes:
 
 
 def _written(packed: bytes, stride: int, kind: type[Area]) -> list[str]:
+    if kind in (Cgi, Sai):
+        return [str(kind.from_packed(packed[at : at + 7])) for at in range(0, len(packed), stride)]
     end, spare = 3 + (kind.BITS + 7) // 8, -kind.BITS % 8
     return [
         f"{_plmn_name(packed[at : at + 3])}-{int.from_bytes(packed[at + 3 : at + end]) >> spare}"
@@ -216,6 +218,27 @@ class NrCellList(_AreaList[NrCgi]):
 
     __slots__ = ()
     _ITEM, STRIDE, HALF_OCTET = NrCgi, 8, 7
+
+
+class LaiList(_AreaList[Lai]):
+    """Location areas."""
+
+    __slots__ = ()
+    _ITEM, STRIDE = Lai, 5
+
+
+class CgiList(_AreaList[Cgi]):
+    """GSM cells."""
+
+    __slots__ = ()
+    _ITEM, STRIDE = Cgi, 7
+
+
+class SaiList(_AreaList[Sai]):
+    """UMTS service areas."""
+
+    __slots__ = ()
+    _ITEM, STRIDE = Sai, 7
 
 
 class CellCountList(_CountList[Ecgi]):

@@ -33,6 +33,18 @@ class Plmn:
         digits = match[1] + match[2].rjust(3, "f")
         return Plmn(bytes.fromhex(digits[::-1])[::-1])
 
+    @staticmethod
+    def from_nas(octets: bytes) -> "Plmn":
+        """From the order of TS 24.008 10.5.1.3, which CBSP uses."""
+        digits = octets[::-1].hex()[::-1]
+        digits = digits if digits[3] == "f" else digits[:3] + digits[4:] + digits[3]
+        return Plmn(bytes.fromhex(digits[::-1])[::-1])
+
+    @property
+    def nas_octets(self) -> bytes:
+        mnc = self.mnc
+        return bytes.fromhex((self.mcc + (mnc[2:] or "f") + mnc[:2])[::-1])[::-1]
+
     @property
     def mcc(self) -> str:
         return self._digits[:3]

@@ -66,7 +66,8 @@ class Packed(BulkList):
         self.cls = cls
         self.ends_in_padding = cls.HALF_OCTET == cls.STRIDE - 1
         self._zero_first = int(self.ends_in_padding)
-        self._zero_each = int(node.item.kind == "SEQUENCE" and not self.ends_in_padding)
+        has_bits = any(part.extensible or part.optional for part in (node.item, *node.item.members.values()))
+        self._zero_each = int(has_bits and not self.ends_in_padding)
 
     def check(self, value: Any) -> Any:
         items = value if type(value) is self.cls else self.cls(value)
@@ -144,16 +145,20 @@ class Groups(BulkList):
 
 
 class ListChoice(Choice):
-    """An extensible choice of three or four, mostly lists: the first octet holds only the index."""
+    """A choice of mostly lists: the first octet holds only the index."""
+
+    def __init__(self, shapes: Shapes, node: Node, types: tuple[type, ...]) -> None:
+        super().__init__(shapes, node, types)
+        self._shift = 8 - node.extensible - (len(node.members) - 1).bit_length()
 
     def pack(self, value: Any) -> bytes | None:
         name, member = self.pick(value)
         packed = member.pack(value) if isinstance(member, BulkList) else None
-        return packed and (list(self.members).index(name) << 5).to_bytes() + packed
+        return packed and (list(self.members).index(name) << self._shift).to_bytes() + packed
 
     def unpack(self, data: bytes) -> Any:
         for index, member in enumerate(self.members.values()):
-            if data[:1] == (index << 5).to_bytes() and isinstance(member, BulkList):
+            if data[:1] == (index << self._shift).to_bytes() and isinstance(member, BulkList):
                 return whole(member.read(data, 1), data)
         return None
 

@@ -1,4 +1,4 @@
-"""The PDU envelope and its IE containers, which SBc-AP and S1AP share (TS 29.168 4.4.3, 4.4.8).
+"""The PDU envelope and its IE containers, which SBc-AP, S1AP, NGAP and SABP share (TS 29.168 4.4.3, 4.4.8).
 
 Every field at this level is aligned, so it is cut and joined as octets. Tests hold it equal to what
 asn1tools makes of the same types in `asn1/`.

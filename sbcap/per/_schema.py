@@ -16,7 +16,7 @@ from .._errors import DecodeError, NotUnderstoodError
 if TYPE_CHECKING:
     from ._engine import Engine
 
-EXTENSIONS = "iE-Extensions"
+EXTENSIONS, CHOICE_EXTENSIONS = "iE-Extensions", "choice-Extensions"
 _MAX_TREE_OCTETS = 1024 * 1024
 """As a tree this takes about 2 s and 100 MB. The largest flat list of E-UTRAN cells is 655 kB."""
 _PRINTABLE = frozenset(string.ascii_letters + string.digits + " '()+,-./:=?")
@@ -63,7 +63,7 @@ class Node:
             for name, value in tree.items():
                 self.members[name].audit(value, fields)
         elif self.kind in ("CHOICE", "ENUMERATED"):
-            if tree is None or tree[0] is None:
+            if tree is None or tree[0] in (None, CHOICE_EXTENSIONS):
                 raise NotUnderstoodError(f"{self.name} has a value that this version does not define")
             if self.kind == "CHOICE":
                 self.members[tree[0]].audit(tree[1], fields)

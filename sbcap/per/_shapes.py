@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
 from typing import Any
 
-from .._errors import DecodeError
+from .._errors import DecodeError, NotUnderstoodError
 from ._schema import EXTENSIONS, Node, Schema, bits_from_tree, bits_to_tree
 
 Maker = Callable[["Shapes", Node], "Shape"]
@@ -276,12 +276,12 @@ class Record(Sequence):
 
 
 class Choice(Shape):
-    """A union: the type of the value picks the alternative."""
+    """A union: the type of the value picks the alternative. Those beyond the last type are not understood."""
 
     def __init__(self, shapes: Shapes, node: Node, types: tuple[type, ...]) -> None:
         super().__init__(shapes, node)
-        self.members = {name: shapes.of(member) for name, member in node.members.items()}
-        self._names = dict(zip(types, self.members, strict=True))
+        self._names = dict(zip(types, node.members, strict=False))
+        self.members = {name: shapes.of(node.members[name]) for name in list(node.members)[: len(types)]}
 
     def pick(self, value: Any) -> tuple[str, Shape]:
         name = self._names.get(type(value))
@@ -297,6 +297,8 @@ class Choice(Shape):
         return name, member.to_tree(value)
 
     def from_tree(self, tree: Any) -> Any:
+        if tree[0] not in self.members:
+            raise NotUnderstoodError(f"{self.node.name} is {tree[0]}, which is not supported")
         return self.members[tree[0]].from_tree(tree[1])
 
 

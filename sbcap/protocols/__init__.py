@@ -1,9 +1,9 @@
 """Typed messages, their codec and the error rules. No I/O.
 
-The messages themselves are in `sbc_ap`, `s1ap` and `rrc`.
+The messages themselves are in `sbc_ap`, `s1ap`, `ngap`, `sabp`, `cbsp`, `rrc` and `nr_rrc`.
 """
 
-from . import rrc, s1ap, sbc_ap
+from . import cbsp, ngap, nr_rrc, rrc, s1ap, sabp, sbc_ap
 from ._codec import PROTOCOL_NAMES, decode, encode, inspect, to_pdu
 from ._message import Message, UnknownIe
 from ._protocol import Reason
@@ -37,14 +37,18 @@ __all__ = [
     "UnknownIe",
     "Verdict",
     "WarningArea",
+    "cbsp",
     "decode",
     "encode",
     "from_wire",
     "inspect",
     "judge",
+    "ngap",
+    "nr_rrc",
     "refuse",
     "rrc",
     "s1ap",
+    "sabp",
     "sbc_ap",
     "to_pdu",
     "to_wire",

@@ -1,28 +1,29 @@
 """Octets to messages and back, for any protocol by its name."""
 
 from ..per import DecodeError, Pdu
-from . import s1ap, sbc_ap
+from . import cbsp, ngap, s1ap, sabp, sbc_ap
 from ._message import Message
 from ._protocol import Protocol
 from ._reading import RawMessage, Reading, read
 
-_PROTOCOLS = {protocol.name: protocol for protocol in (sbc_ap.PROTOCOL, s1ap.PROTOCOL)}
+ASN1_PROTOCOLS = {each.name: each for each in (sbc_ap.PROTOCOL, s1ap.PROTOCOL, ngap.PROTOCOL, sabp.PROTOCOL)}
 
-PROTOCOL_NAMES = tuple(_PROTOCOLS)
+PROTOCOL_NAMES = (*ASN1_PROTOCOLS, "cbsp")
 
 
 def protocol_named(name: str) -> Protocol:
-    try:
-        return _PROTOCOLS[name]
-    except KeyError:
-        raise ValueError(f"unknown protocol {name!r}: expected {' or '.join(_PROTOCOLS)}") from None
+    if name == "cbsp":
+        raise ValueError("CBSP is not ASN.1, and has no containers of IEs")
+    if name not in ASN1_PROTOCOLS:
+        raise ValueError(f"unknown protocol {name!r}: expected one of {', '.join(PROTOCOL_NAMES)}")
+    return ASN1_PROTOCOLS[name]
 
 
 def inspect(data: bytes | bytearray | memoryview, protocol: str = "sbcap") -> Reading:
     """Read what can be read, and list every problem. No octets make it raise."""
     if not isinstance(data, bytes | bytearray | memoryview):
         raise TypeError(f"expected bytes, not {type(data).__name__}; bytes.fromhex reads hex")
-    return read(protocol_named(protocol), bytes(data))
+    return cbsp.inspect(bytes(data)) if protocol == "cbsp" else read(protocol_named(protocol), bytes(data))
 
 
 def decode(data: bytes | bytearray | memoryview, protocol: str = "sbcap") -> Message | RawMessage:
@@ -45,7 +46,7 @@ def encode(message: Message | RawMessage | Pdu) -> bytes:
 
 
 def to_pdu(message: Message | RawMessage) -> Pdu:
-    """The message at the level where it can be made wrong."""
-    pdu = inspect(message.encode(), message.protocol).pdu
+    """The message at the level where it can be made wrong. Raises `ValueError` for CBSP, which has none."""
+    pdu = read(protocol_named(message.protocol), message.encode()).pdu
     assert pdu is not None
     return pdu

@@ -1,4 +1,4 @@
-"""The shapes of the types that SBc-AP and S1AP share (see `sbcap.per._shapes`)."""
+"""The shapes of the types that the protocols share (see `sbcap.per._shapes`)."""
 
 from typing import Any
 
@@ -44,16 +44,17 @@ class EnbShape(Identity):
 
     def __init__(self, shapes: Shapes, node: Node) -> None:
         super().__init__(shapes, node)
-        self._member = list(node.members)[1]
-        self._names = {EnbKind(bits.low): name for name, bits in node.members[self._member].members.items()}
+        self._plmn, self._member, *_ = node.members
+        kinds = node.members[self._member].members.items()
+        self._names = {EnbKind(bits.low): name for name, bits in kinds if bits.kind == "BIT STRING"}
 
     def to_tree(self, value: GlobalEnbId) -> dict[str, Any]:
         alternative = self._names[value.kind], bits_to_tree(value.enb_id, value.kind.value)
-        return {"pLMNidentity": value.plmn.octets, self._member: alternative}
+        return {self._plmn: value.plmn.octets, self._member: alternative}
 
     def from_tree(self, tree: Any) -> Any:
         _, bits = tree[self._member]
-        return self.cls(Plmn(tree["pLMNidentity"]), bits_from_tree(bits), EnbKind(bits[1]))
+        return self.cls(Plmn(tree[self._plmn]), bits_from_tree(bits), EnbKind(bits[1]))
 
 
 class NgEnbShape(EnbShape):
@@ -63,12 +64,16 @@ class NgEnbShape(EnbShape):
 class GnbShape(Identity):
     cls = GlobalGnbId
 
+    def __init__(self, shapes: Shapes, node: Node) -> None:
+        super().__init__(shapes, node)
+        self._plmn = next(iter(node.members))
+
     def to_tree(self, value: GlobalGnbId) -> dict[str, Any]:
-        return {"pLMNidentity": value.plmn.octets, "gNB-ID": ("gNB-ID", bits_to_tree(value.gnb_id, value.bits))}
+        return {self._plmn: value.plmn.octets, "gNB-ID": ("gNB-ID", bits_to_tree(value.gnb_id, value.bits))}
 
     def from_tree(self, tree: Any) -> GlobalGnbId:
         _, bits = tree["gNB-ID"]
-        return GlobalGnbId(Plmn(tree["pLMNidentity"]), bits_from_tree(bits), bits[1])
+        return GlobalGnbId(Plmn(tree[self._plmn]), bits_from_tree(bits), bits[1])
 
 
 class _Report(Record):

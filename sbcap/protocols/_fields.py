@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from .. import cbs, identities
 from .._errors import DecodeError
+from ._cbsp_types import CellId
 from ._message import Message
 from ._reading import Reading
 
@@ -21,12 +22,15 @@ _IDENTITIES = (
     identities.GlobalEnbId,
     identities.GlobalNgEnbId,
     identities.GlobalGnbId,
+    identities.Sai,
+    CellId,
 )
 AREA_KINDS: dict[type, str] = {
     identities.CellList: "cells",
     identities.NrCellList: "nr_cells",
     identities.TaiList: "tais",
     identities.Tai5gs: "tai_5gs",
+    identities.Tai5gsList: "tais_5gs",
     identities.EmergencyAreaList: "emergency_areas",
 }
 
@@ -39,7 +43,7 @@ class Payload:
         self.content = self.trigger = self.coordinates = None
         if "content" in fields and "dcs" not in fields:
             self.problems.append("the content has no data coding scheme, so no eNB broadcasts it")
-        elif "content" in fields:
+        elif "content" in fields and not fields.get("content_not_valid"):
             self.content = self._read(lambda: cbs.Content(fields["dcs"], fields["content"]))
         if (content := self.content) and fields.get("message_id") == cbs.TRIGGER_MESSAGE_ID:
             self.trigger = self._read(lambda: cbs.GeofenceTrigger.from_content(content))

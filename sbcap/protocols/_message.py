@@ -113,7 +113,7 @@ class Declaration:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Message:
-    """A message of SBc-AP or S1AP. Building one checks each value, and raises `ValueError`.
+    """A message of any protocol. Building one checks each value, and raises `ValueError`.
 
     Rules between IEs, such as that content needs a coding scheme, are the receiver's to judge.
     `dataclasses.replace` makes a changed copy.

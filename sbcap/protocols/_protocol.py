@@ -27,7 +27,8 @@ class Protocol:
     name: str
     title: str
     port: int
-    ppid: int
+    ppid: int | None
+    """None for one that goes over TCP."""
     shapes: Shapes
     causes: Any
     """An enumeration with a member for each `Reason`, by name."""

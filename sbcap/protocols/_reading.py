@@ -91,7 +91,7 @@ class Reading:
 def _is_fatal(problem: Problem) -> bool:
     if problem.fault in (Fault.MISSING, Fault.NOT_UNDERSTOOD):
         return problem.criticality is Criticality.REJECT
-    return problem.fault in (Fault.TRANSFER_SYNTAX, Fault.CONTRADICTORY)
+    return problem.fault in (Fault.TRANSFER_SYNTAX, Fault.CONTRADICTORY, Fault.UNKNOWN_PROCEDURE)
 
 
 def read(protocol: Protocol, data: bytes) -> Reading:

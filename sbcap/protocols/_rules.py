@@ -1,4 +1,4 @@
-"""What a receiver does about faults: TS 29.168 clause 4.5, which TS 36.413 clause 10 matches.
+"""What a receiver does about faults: TS 29.168 clause 4.5, which clause 10 of S1AP, NGAP and SABP matches.
 
 The worst fault decides, in this order:
 
@@ -17,6 +17,7 @@ in, it is an Error Indication. A fault in an Error Indication is never answered 
 from dataclasses import dataclass, replace
 
 from ..per import Criticality, Pdu, PduKind
+from . import cbsp
 from ._codec import protocol_named
 from ._message import Message
 from ._protocol import Protocol, Reason
@@ -25,6 +26,10 @@ from ._values import CriticalityDiagnostics, IeDiagnostic, TriggeringMessage, Ty
 
 _MAX_DIAGNOSTICS = 256
 _ERRORS = {Fault.NOT_UNDERSTOOD: TypeOfError.NOT_UNDERSTOOD, Fault.MISSING: TypeOfError.MISSING}
+_CBSP_CAUSES = {
+    Fault.UNKNOWN_PROCEDURE: cbsp.Cause.UNRECOGNISED_MESSAGE,
+    Fault.MISSING: cbsp.Cause.MISSING_MANDATORY_ELEMENT,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +51,8 @@ def judge(reading: Reading, *, strict: bool = True) -> Verdict:
     message = reading.message
     if not reading.problems and isinstance(message, Message):
         return Verdict(message)
+    if reading.protocol == "cbsp":
+        return _judge_cbsp(reading)
     protocol, pdu = protocol_named(reading.protocol), reading.pdu
     faults = {problem.fault for problem in reading.problems}
     if not strict:
@@ -66,8 +73,21 @@ def judge(reading: Reading, *, strict: bool = True) -> Verdict:
     return Verdict(message, _indicate(protocol, pdu, Reason.ABSTRACT_SYNTAX_ERROR_IGNORE_AND_NOTIFY, items))
 
 
+def _judge_cbsp(reading: Reading) -> Verdict:
+    """CBSP has no criticality. Whatever has a plain meaning goes on."""
+    if isinstance(reading.message, Message):
+        return Verdict(reading.message)
+    causes = (_CBSP_CAUSES[problem.fault] for problem in reading.problems if problem.fault in _CBSP_CAUSES)
+    about = {name: reading.fields[name] for name in ("message_id", "serial") if name in reading.fields}
+    reply = cbsp.ErrorIndication(cause=next(causes, cbsp.Cause.PARAMETER_VALUE_INVALID), **about)
+    return Verdict(reply=None if reading.name == reply.name else reply)
+
+
 def refuse(reading: Reading, reason: Reason) -> Message | None:
     """The answer to a message that is understood but makes no sense here (4.5.4), if one is due."""
+    if reading.protocol == "cbsp":
+        reply = cbsp.ErrorIndication(cause=cbsp.Cause.UNRECOGNISED_MESSAGE)
+        return None if reading.name == reply.name else reply
     return _refuse(reading, reason, ())
 
 

@@ -1,7 +1,5 @@
 """The types of SBc-AP that are more than their ASN.1 says."""
 
-from enum import IntEnum
-
 from ..identities import (
     CellCountList,
     CellList,
@@ -19,10 +17,10 @@ from ..per._bulk import groups, list_choice, packed
 from ..per._schema import Schema
 from ..per._shapes import Maker, OctetNumber, Shapes, choice, named_integer, record
 from ._common_shapes import COMMON, GnbShape, NgEnbShape, area, report
-from ._values import AreaReport, AreaReport5gs, CriticalityDiagnostics, IeDiagnostic
+from ._values import AreaReport, AreaReport5gs, CriticalityDiagnostics, IeDiagnostic, NumberedCause
 
 
-class Cause(IntEnum):
+class Cause(NumberedCause):
     """TS 29.168 4.3.4.3.2. Values 19 to 255 have no name in the standard, and read as `CAUSE_19` and so on."""
 
     MESSAGE_ACCEPTED = 0
@@ -44,19 +42,6 @@ class Cause(IntEnum):
     ABSTRACT_SYNTAX_ERROR_REJECT = 16
     ABSTRACT_SYNTAX_ERROR_IGNORE_AND_NOTIFY = 17
     ABSTRACT_SYNTAX_ERROR_FALSELY_CONSTRUCTED_MESSAGE = 18
-
-    @classmethod
-    def _missing_(cls, value: object) -> "Cause | None":
-        if not isinstance(value, int) or not 0 <= value <= 255:
-            return None
-        unnamed = int.__new__(cls, value)
-        unnamed._name_, unnamed._value_ = f"CAUSE_{value}", value
-        return unnamed
-
-    def describe(self) -> str:
-        """Such as `tracking area not valid (4)`."""
-        words = self.name.lower().replace("_", " ").replace("mme", "MME")
-        return f"{words if self.name in Cause.__members__ else 'unnamed cause'} ({self.value})"
 
 
 WarningArea5gs = CellList | NrCellList | Tai5gs | EmergencyAreaList

@@ -1,14 +1,16 @@
-"""The structured values that SBc-AP and S1AP share."""
+"""The structured values that the protocols share."""
 
 from dataclasses import dataclass
-from enum import Enum
-from typing import Generic, TypeVar
+from enum import Enum, IntEnum
+from typing import Generic, Self, TypeVar
 
 from ..identities import CellList, EmergencyAreaList, Tai, Tai5gs, TaiList
 from ..per import Criticality
 
 WarningArea = CellList | TaiList | EmergencyAreaList
 """Which of its cells an eNB uses."""
+
+_INITIALS = "MME", "BSC", "RNC", "CN", "DRX", "LAI", "LAC"
 
 Cells = TypeVar("Cells", covariant=True)
 EutraCells = TypeVar("EutraCells", covariant=True)
@@ -33,11 +35,37 @@ class AreaReport(Generic[Cells]):
 
 @dataclass(frozen=True, slots=True)
 class AreaReport5gs(Generic[Cells, EutraCells]):
-    """As `AreaReport`, for NR cells. The standard gives emergency areas E-UTRA cells only."""
+    """As `AreaReport`, for the 5G core.
+
+    SBc-AP gives emergency areas E-UTRA cells only, and the other two NR cells only. NGAP carries exactly one list.
+    """
 
     cells: Cells | None = None
     by_tai: tuple[tuple[Tai5gs, Cells], ...] | None = None
     by_emergency_area: tuple[tuple[int, EutraCells], ...] | None = None
+
+    def cell_lists(self) -> list[Cells | EutraCells]:
+        """Every list of cells in the report, however it is grouped. A cell may be in several."""
+        grouped: list[Cells | EutraCells] = [cells for _, cells in self.by_tai or ()]
+        grouped += [cells for _, cells in self.by_emergency_area or ()]
+        return grouped if self.cells is None else [self.cells, *grouped]
+
+
+class NumberedCause(IntEnum):
+    """One octet. A value that the standard does not name reads as `CAUSE_19` and so on."""
+
+    @classmethod
+    def _missing_(cls, value: object) -> Self | None:
+        if not isinstance(value, int) or not 0 <= value <= 255:
+            return None
+        unnamed = int.__new__(cls, value)
+        unnamed._name_, unnamed._value_ = f"CAUSE_{value}", value
+        return unnamed
+
+    def describe(self) -> str:
+        """Such as `tracking area not valid (4)`."""
+        words = (word if word in _INITIALS else word.lower() for word in self.name.split("_"))
+        return f"{' '.join(words) if self.name in type(self).__members__ else 'unnamed cause'} ({self.value})"
 
 
 class TriggeringMessage(Enum):
@@ -45,7 +73,7 @@ class TriggeringMessage(Enum):
     SUCCESSFUL_OUTCOME = 1
     UNSUCCESSFUL_OUTCOME = 2
     OUTCOME = 3
-    """SBc-AP only."""
+    """SBc-AP and SABP only."""
 
 
 class TypeOfError(Enum):
@@ -57,7 +85,10 @@ class TypeOfError(Enum):
 class IeDiagnostic:
     criticality: Criticality
     ie_id: int
-    error: TypeOfError
+    error: TypeOfError | None
+    """None only in SABP, which may leave it out."""
+    repetition: int | None = None
+    """SABP only."""
 
 
 @dataclass(frozen=True, slots=True)

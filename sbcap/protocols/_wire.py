@@ -4,7 +4,7 @@ from typing import Any
 
 from ..per import Criticality, Pdu, PduKind, RawIe
 from ..per._json import RAW, JsonForm, expect, expect_keys, expect_one, from_hex, within
-from ._codec import PROTOCOL_NAMES, inspect, protocol_named
+from ._codec import ASN1_PROTOCOLS, inspect, protocol_named
 from ._protocol import Protocol
 
 _KINDS = ("initiatingMessage", "successfulOutcome", "unsuccessfulOutcome")
@@ -13,11 +13,11 @@ _UNNAMED = "Message"
 
 
 def to_wire(data: bytes, protocol: str = "sbcap") -> dict[str, Any]:
-    """JSON for which `from_wire` gives the same octets. What has no typed form is `{"octets": hex}`."""
-    reading, spec = inspect(data, protocol), protocol_named(protocol)
-    pdu = reading.pdu
+    """JSON for which `from_wire` gives the same octets. CBSP, and what is damaged, is `{"octets": hex}`."""
+    pdu = inspect(data, protocol).pdu
     if pdu is None or pdu.encode() != data:
         return {RAW: data.hex()}
+    spec = protocol_named(protocol)
     value: dict[str, Any] = {RAW: pdu.opaque.hex()} if pdu.opaque is not None else {}
     if not value:
         form = JsonForm(spec.shapes.schema, spec.ie_types)
@@ -34,11 +34,11 @@ def from_wire(value: object, protocol: str | None = None) -> bytes:
 
     Without `protocol`, the message's name tells it. Raises `ValueError`, with the path to the fault.
     """
-    spec = protocol_named(protocol or "sbcap")
-    form, schema = JsonForm(spec.shapes.schema, spec.ie_types), spec.shapes.schema
     kind_name, inner = expect_one(value, f"the kind of PDU, such as {_KINDS[0]}")
     if kind_name == RAW:
         return from_hex(inner)
+    spec = protocol_named(protocol or "sbcap")
+    form, schema = JsonForm(spec.shapes.schema, spec.ie_types), spec.shapes.schema
     if kind_name not in _KINDS:
         raise ValueError(f"expected one of {', '.join(_KINDS)}, not {kind_name!r}")
     kind = PduKind(_KINDS.index(kind_name))
@@ -53,7 +53,7 @@ def from_wire(value: object, protocol: str | None = None) -> bytes:
             if name == RAW:
                 return Pdu(kind, code, criticality, opaque=from_hex(body)).encode()
             if not protocol and name != _UNNAMED:
-                spec = next((p for p in map(protocol_named, PROTOCOL_NAMES) if _name(p, kind, code) == name), spec)
+                spec = next((p for p in ASN1_PROTOCOLS.values() if _name(p, kind, code) == name), spec)
             if name not in (due := _name(spec, kind, code), _UNNAMED):
                 found = due if due != _UNNAMED else "unknown"
                 raise ValueError(f"in {spec.title} this message of procedure {code} is {found}, not {name}")

@@ -12,6 +12,7 @@ import trio
 from ..capture import Address
 from ..identities import check_integer
 from ..per import MAX_PDU_OCTETS
+from ..tcp import Tcp
 from ._endpoint import Endpoint
 
 MAX_MESSAGE_OCTETS = MAX_PDU_OCTETS
@@ -151,6 +152,8 @@ class Transport(ABC):
     """Makes associations. `listen` and `connect` raise `SctpError`, and may be given timers of their own."""
 
     timers: Timers
+    tcp: Tcp
+    """For the protocols that go over TCP: in the same network, and into the same capture."""
 
     @abstractmethod
     async def listen(self, endpoint: Endpoint, *, timers: Timers | None = None) -> Listener: ...

@@ -3,13 +3,13 @@
 import math
 from collections import deque
 from dataclasses import replace
-from ipaddress import ip_address
 from itertools import count
 
 import trio
 from trio.lowlevel import ParkingLot
 
 from ..capture import Address, PcapWriter
+from ..tcp._memory import MemoryTcp, as_ip
 from ._backlog import Backlog
 from ._endpoint import Endpoint
 from ._interface import (
@@ -32,7 +32,7 @@ class MemoryTransport(Transport):
 
     def __init__(self, *, pcap: PcapWriter | None = None, timers: Timers | None = None) -> None:
         self._pcap = pcap
-        self.timers = timers or Timers()
+        self.timers, self.tcp = timers or Timers(), MemoryTcp(pcap)
         self._listeners: dict[tuple[str, int, int | None], Backlog] = {}
         self._ports = count()
 
@@ -55,7 +55,7 @@ class MemoryTransport(Transport):
         listener = self._listeners.get((endpoint.hosts[0], endpoint.port, endpoint.udp_port))
         if listener is None:
             raise SctpError(f"cannot connect to {endpoint}: refused; nothing listens there")
-        here, there = Address(_LOOPBACK, self._free_port()), Address(_as_ip(endpoint.hosts[0]), endpoint.port)
+        here, there = Address(_LOOPBACK, self._free_port()), Address(as_ip(endpoint.hosts[0]), endpoint.port)
         ours = MemoryAssociation(here, there, self._pcap, timers or self.timers)
         theirs = MemoryAssociation(there, here, self._pcap, listener.timers)
         ours._other, theirs._other = theirs, ours
@@ -64,13 +64,6 @@ class MemoryTransport(Transport):
 
     def _free_port(self) -> int:
         return 49152 + next(self._ports) % 16384
-
-
-def _as_ip(host: str) -> str:
-    try:
-        return str(ip_address(host))
-    except ValueError:
-        return _LOOPBACK
 
 
 class MemoryAssociation(Association):

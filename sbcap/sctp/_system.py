@@ -8,6 +8,7 @@ import trio
 
 from .._tasks import background_tasks
 from ..capture import PcapWriter
+from ..tcp import SystemTcp
 from . import _kernel
 from ._carrier import why_no_raw_socket
 from ._endpoint import Endpoint
@@ -38,7 +39,7 @@ def why_unavailable(backend: Backend) -> str | None:
 async def open_transport(*, pcap: PcapWriter | None = None, timers: Timers | None = None) -> AsyncIterator[Transport]:
     """Real SCTP, for the length of the block. Associations that are still up at its end are aborted."""
     async with background_tasks() as nursery:
-        transport = _SystemTransport(nursery, timers or Timers(), Recorder(pcap))
+        transport = _SystemTransport(nursery, timers or Timers(), pcap)
         try:
             yield transport
         finally:
@@ -46,8 +47,8 @@ async def open_transport(*, pcap: PcapWriter | None = None, timers: Timers | Non
 
 
 class _SystemTransport(Transport):
-    def __init__(self, nursery: trio.Nursery, timers: Timers, recorder: Recorder) -> None:
-        self.timers = timers
+    def __init__(self, nursery: trio.Nursery, timers: Timers, pcap: PcapWriter | None) -> None:
+        self.timers, self.tcp, recorder = timers, SystemTcp(pcap), Recorder(pcap)
         self._kernel = KernelStack(recorder)
         self._losses: list[Callable[[bytes, bool], bool]] = []
         self._start_usrsctp = partial(UsrsctpStack, nursery, recorder, self._losses)

@@ -49,7 +49,10 @@ def missing(ie_id: int) -> IeDiagnostic:
 
 def expect_diagnosed(bench: Bench, got: Got, *due: IeDiagnostic) -> None:
     def words(items: tuple[IeDiagnostic, ...]) -> str:
-        told = (f"IE {i.ie_id} {i.error.name} ({i.criticality.name})".replace("_", " ") for i in items)
+        told = (
+            f"IE {i.ie_id} {(i.error or TypeOfError.NOT_UNDERSTOOD).name} ({i.criticality.name})".replace("_", " ")
+            for i in items
+        )
         return ", ".join(told).lower().replace("ie ", "IE ")
 
     items = (got["diagnostics"] and got["diagnostics"].ies) or ()
