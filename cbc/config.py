@@ -4,13 +4,15 @@ import re
 from collections import Counter
 from ipaddress import ip_address, ip_network
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sbcap._validation import Strict, checked, read_toml, validate
-from sbcap.protocols import sbc_ap
+from sbcap.identities import Radio
+from sbcap.protocols import cbsp, sbc_ap
 from sbcap.sctp import Address, Endpoint, Timers
+from sbcap.tcp import Url
 
 from .planning._targeting import DEFAULT_MAX_REQUEST_OCTETS
 from .profiles import DEFAULT_PROFILE, built_in_names
@@ -18,7 +20,17 @@ from .profiles import DEFAULT_PROFILE, built_in_names
 __all__ = ["Config", "load_config"]
 
 DEFAULT_LISTEN, DEFAULT_DB = "127.0.0.1:8080", "sqlite:///cbc.db"
-_PATHS = ("cells",), ("pcap",), ("tls", "certificate"), ("tls", "key"), ("tls", "client_ca")
+PEER_KINDS = "mme", "iwf", "amf", "bsc", "rnc"
+_PATHS = (
+    ("cells",),
+    ("pcap",),
+    ("tls", "certificate"),
+    ("tls", "key"),
+    ("tls", "client_ca"),
+    ("namf", "certificate"),
+    ("namf", "key"),
+    ("namf", "ca"),
+)
 
 
 def parse_address(text: str) -> Address:
@@ -37,17 +49,33 @@ _Files = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstanc
 _Seconds = Annotated[float, Field(ge=0.01, le=3600)]
 
 
-class MmeConfig(Strict):
+_Addresses = list[Annotated[str, AfterValidator(lambda text: str(ip_address(text)))]]
+_CbspUrl = Annotated[str, checked(lambda url: Url.parse(url, "cbsp"))]
+_SabpUrl = Annotated[str, checked(lambda url: Url.parse(url, "sabp"))]
+_HttpUrl = Annotated[str, checked(lambda url: Url.parse(url, "http", "https"))]
+
+
+class PeerConfig(Strict):
+    kind: ClassVar[str]
+    title: ClassVar[str]
+    protocol: ClassVar[str]
+    """Of its PDUs."""
+    radios: ClassVar[frozenset[Radio]]
+
     name: _Name | None = None
-    url: _Url | None = None
-    accept: list[Annotated[str, AfterValidator(lambda text: str(ip_address(text)))]] = []
+    url: str | None = None
+    accept: _Addresses = []
     pool: _Pool | None = None
     indications: bool | None = None
     max_request_octets: Annotated[int, Field(ge=300, le=1_000_000)] = DEFAULT_MAX_REQUEST_OCTETS
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if bool(self.url) == bool(self.accept):
+        if self.kind in ("amf", "rnc") and not self.url:
+            raise ValueError("url: it is missing")
+        if self.kind == "amf" and self.accept:
+            raise ValueError("accept: an AMF is always called")
+        if self.kind != "rnc" and bool(self.url) == bool(self.accept):
             raise ValueError("give either url, to call it, or accept, the addresses from which it calls")
         return self
 
@@ -59,6 +87,62 @@ class MmeConfig(Strict):
     def pool_name(self) -> str:
         """One that names no pool is a pool of its own."""
         return self.pool or self.label.lower()
+
+
+class MmeConfig(PeerConfig):
+    kind, title, protocol, radios = "mme", "MME", "sbcap", frozenset({Radio.LTE})
+    url: _Url | None = None
+
+
+class IwfConfig(PeerConfig):
+    kind, title, protocol, radios = "iwf", "PWS-IWF", "sbcap", frozenset({Radio.NR, Radio.NG_ENB})
+    url: _Url | None = None
+    test_flag: bool = False
+
+
+class AmfConfig(PeerConfig):
+    kind, title, protocol, radios = "amf", "AMF", "ngap", IwfConfig.radios
+    url: _HttpUrl | None = None
+
+
+class BscConfig(PeerConfig):
+    kind, title, protocol, radios = "bsc", "BSC", "cbsp", frozenset({Radio.GSM})
+    url: _CbspUrl | None = None
+    repetition_period: Literal["plain", "split"] = "plain"
+    warning_period: Literal["table", "libosmocore"] = "table"
+    whole_bss_filler: bool = False
+
+    @property
+    def dialect(self) -> cbsp.Dialect:
+        codings = {name: getattr(self, name) for name in ("repetition_period", "warning_period", "whole_bss_filler")}
+        return cbsp.Dialect(**codings)
+
+
+class RncConfig(PeerConfig):
+    """Its `accept` is for the calls in which it reports, if they come from another address than that of `url`."""
+
+    kind, title, protocol, radios = "rnc", "RNC", "sabp", frozenset({Radio.UMTS})
+    url: _SabpUrl | None = None
+
+
+class CbspConfig(Strict):
+    listen: _CbspUrl | None = None
+    timeout: _Seconds = 5.0
+    keep_alive: Literal[0, 1, 2, 3, 4, 5, 10, 20, 30, 60, 120] = 10
+
+
+class SabpConfig(Strict):
+    listen: _SabpUrl | None = None
+    timeout: _Seconds = 5.0
+
+
+class NamfConfig(Strict):
+    listen: _HostPort = "127.0.0.1:0"
+    callback: _HttpUrl | None = None
+    timeout: _Seconds = 5.0
+    certificate: str | None = None
+    key: str | None = None
+    ca: str | None = None
 
 
 class PoolConfig(Strict):
@@ -115,22 +199,37 @@ class Config(Strict):
     sbc: SbcConfig = SbcConfig()
     ecbe: EcbeConfig = EcbeConfig()
     mme: Annotated[list[MmeConfig], Field(max_length=1000)] = []
+    iwf: Annotated[list[IwfConfig], Field(max_length=1000)] = []
+    amf: Annotated[list[AmfConfig], Field(max_length=1000)] = []
+    bsc: Annotated[list[BscConfig], Field(max_length=1000)] = []
+    rnc: Annotated[list[RncConfig], Field(max_length=1000)] = []
+    cbsp: CbspConfig = CbspConfig()
+    sabp: SabpConfig = SabpConfig()
+    namf: NamfConfig = NamfConfig()
     pools: dict[_Pool, PoolConfig] = {}
+
+    @property
+    def peers(self) -> list[PeerConfig]:
+        return [peer for kind in PEER_KINDS for peer in getattr(self, kind)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for label, times in Counter(mme.label for mme in self.mme).items():
-            if times > 1:
-                raise ValueError(f"mme: {times} are called {label!r}; give each a name of its own")
-        if unused := self.pools.keys() - {mme.pool_name for mme in self.mme}:
-            raise ValueError(f"pools.{min(unused)}: no mme is in this pool")
-        if not self.sbc.listen and any(mme.accept for mme in self.mme):
-            raise ValueError("sbc.listen: it is missing, and an mme with accept needs it")
+        labels, first_in_pool = Counter(peer.label for peer in self.peers), dict[str, PeerConfig]()
+        for peer in self.peers:
+            if (times := labels[peer.label]) > 1:
+                raise ValueError(f"{peer.kind}: {times} are called {peer.label!r}; give each a name of its own")
+            if (first := first_in_pool.setdefault(peer.pool_name, peer)).radios != peer.radios:
+                raise ValueError(f"{peer.kind}: the pool {peer.pool_name!r} also has the {first.title} {first.label!r}")
+            table = {"bsc": "cbsp", "rnc": "sabp"}.get(peer.kind, "sbc")
+            if peer.accept and not getattr(self, table).listen:
+                raise ValueError(f"{table}.listen: it is missing, and the {peer.kind} with accept needs it")
+        if unused := self.pools.keys() - first_in_pool.keys():
+            raise ValueError(f"pools.{min(unused)}: no mme is in this pool, nor any other peer")
         return self
 
 
 def load_config(path: Path | None, overrides: dict[str, Any] | None = None) -> Config:
-    """The file's settings, with `overrides` in their place; its `mme` list adds to the file's.
+    """The file's settings, with `overrides` in their place; its lists of peers add to the file's.
 
     Paths in the file are relative to it. Raises `ValueError`, naming the key, or `OSError`.
     """
@@ -143,7 +242,11 @@ def load_config(path: Path | None, overrides: dict[str, Any] | None = None) -> C
         _anchor(values, path.parent)
     for key, value in (overrides or {}).items():
         values[key] = (
-            values.get(key, []) + value if key == "mme" else values.get(key, {}) | value if key == "ecbe" else value
+            values.get(key, []) + value
+            if key in PEER_KINDS
+            else values.get(key, {}) | value
+            if key == "ecbe"
+            else value
         )
     return validate(Config, values)
 

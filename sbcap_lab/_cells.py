@@ -13,6 +13,7 @@ from typing import Any
 
 from sbcap.cells import CellOptions, CellReport, CellTable, _options, generate_cells, read_cells, write_cells
 from sbcap.cells._report import MAX_PROBLEMS
+from sbcap.identities import Radio
 
 from ._alert_options import numbers
 from ._console import DONE, REFUSED, CommandError, bad_input, complain, count, printable, say
@@ -23,10 +24,12 @@ _QUIET_SECONDS = 1.0
 """A shorter import shows no progress."""
 
 
-def generate(enbs: int, around: str, pools: int) -> int:
+def generate(enbs: int, around: str, pools: int, radios: list[str]) -> int:
     latitude, longitude = numbers("--around", around, "LAT,LON")
     with bad_input():
-        table = generate_cells(enbs, (latitude, longitude), pools)
+        table = generate_cells(
+            enbs, (latitude, longitude), pools, radios=[Radio.split(f"{name}:")[0] for name in radios]
+        )
     write_cells(table, sys.stdout)
     return DONE
 

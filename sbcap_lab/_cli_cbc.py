@@ -54,6 +54,10 @@ def serve(
     listen: Annotated[str | None, Option(metavar="HOST:PORT", help="The API. [default: 127.0.0.1:8080]")] = None,
     db: _Db = None,
     mme: Annotated[list[str] | None, Option(metavar="URL", help="An MME to call. Repeatable.")] = None,
+    iwf: Annotated[list[str] | None, Option(metavar="URL", help="A PWS-IWF to call, for 5G. Repeatable.")] = None,
+    amf: Annotated[list[str] | None, Option(metavar="URL", help="An AMF, as http://HOST:PORT. Repeatable.")] = None,
+    bsc: Annotated[list[str] | None, Option(metavar="URL", help="A BSC, as cbsp://HOST. Repeatable.")] = None,
+    rnc: Annotated[list[str] | None, Option(metavar="URL", help="An RNC, as sabp://HOST. Repeatable.")] = None,
     cells: CellsFile = None,
     ecbe: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve osmo-cbc's API, with no tokens.")] = None,
     pcap: Pcap = None,
@@ -63,7 +67,8 @@ def serve(
     """Run the CBC. SBCAP_TOKEN, where set, is an administrator's token."""
     from . import _serve
 
-    raise Exit(_serve.run(config, listen, db, mme, cells, ecbe, pcap, profile, boundaries))
+    peers = {"mme": mme, "iwf": iwf, "amf": amf, "bsc": bsc, "rnc": rnc}
+    raise Exit(_serve.run(config, listen, db, peers, cells, ecbe, pcap, profile, boundaries))
 
 
 @cbc.command()

@@ -12,7 +12,9 @@ cells = typer.Typer(no_args_is_help=True, help="Make, check and convert cell lis
 
 _File = Annotated[str, Argument(metavar="FILE", help="CSV, xlsx or GeoJSON, also under gzip; or -.")]
 _Plmn = Annotated[str | None, Option(metavar="MCC-MNC", help="For rows that have none.")]
-_Radio = Annotated[str | None, Option(metavar="NAME", help="For rows that have none: LTE (default), NR, UMTS or GSM.")]
+_Radio = Annotated[
+    str | None, Option(metavar="NAME", help="For rows that have none: LTE (default), NR, ng-eNB, UMTS or GSM.")
+]
 _Tac = Annotated[str | None, Option(metavar="N", help="For rows that have none.")]
 _Radius = Annotated[float | None, Option(metavar="METRES", help="For rows that have none.")]
 _MncLength = Annotated[int | None, Option(metavar="2|3", help="Fill a shorter MNC up with zeros to this length.")]
@@ -34,11 +36,14 @@ def generate(
     enbs: Annotated[int, Option(metavar="N", help="With three cells each, as in `sbcap mme --enbs N`.")],
     around: Annotated[str, Option(metavar="LAT,LON", help="The centre.")] = "35.35,-97.5",
     pools: Annotated[int, Option(metavar="N", help="Share the cells among pool-1 to pool-N.")] = 0,
+    radio: Annotated[
+        list[str] | None, Option(metavar="NAME", help="LTE (default), NR, ng-eNB, UMTS or GSM. Repeatable.")
+    ] = None,
 ) -> None:
     """Print the generated network's cell list as CSV."""
     from . import _cells
 
-    raise Exit(_cells.generate(enbs, around, pools))
+    raise Exit(_cells.generate(enbs, around, pools, radio or ["LTE"]))
 
 
 @cells.command()

@@ -13,6 +13,7 @@ import trio
 from sbcap._tasks import background_tasks
 from sbcap.capture import PcapWriter
 from sbcap.sctp import SctpError
+from sbcap.tcp import TcpError
 
 from ._console import REFUSED, CommandError
 
@@ -24,7 +25,7 @@ def run_with_capture(main: Callable[[PcapWriter | None], Awaitable[T]], pcap: Pa
     with PcapWriter(pcap) if pcap else nullcontext() as writer:
         try:
             return trio.run(main, writer)
-        except SctpError as error:
+        except (SctpError, TcpError) as error:
             raise CommandError(str(error), REFUSED) from None
         except BaseExceptionGroup as group:
             if group.subgroup(KeyboardInterrupt):

@@ -17,12 +17,14 @@ from sbcap.sctp import open_transport
 from ._console import DONE, CommandError, bad_input, complain, count, log_to_stderr, say
 from ._running import allow_many_sockets, calm_the_collector, run_with_capture, until_signal
 
+_CALLERS = {"sbcap": "MMEs", "cbsp": "BSCs", "sabp": "RNCs"}
+
 
 def run(
     path: Path | None,
     listen: str | None,
     db: str | None,
-    mmes: list[str] | None,
+    peers: dict[str, list[str] | None],
     cells: str | None,
     ecbe: str | None,
     pcap: Path | None,
@@ -38,7 +40,7 @@ def run(
     }
     given |= {"profile": profile, "boundaries": boundaries or None}
     overrides = {key: value for key, value in given.items() if value is not None} | {
-        "mme": [{"url": url} for url in mmes or ()]
+        kind: [{"url": url} for url in urls or ()] for kind, urls in peers.items()
     }
     with bad_input():
         config = load_config(path, overrides)
@@ -59,13 +61,14 @@ def run(
                 complain(f"    export SBCAP_TOKEN=$(sbcap cbc token create admin --role admin --db {store})")
             calm_the_collector()
             up = sum(peer["state"] == "up" for peer in service.peers.to_json())
-            also = [f"MMEs call {service.peers.listening}"] * bool(service.peers.listening)
+            also = [f"{_CALLERS[name]} call {url}" for name, url in service.peers.wiring.listening.items()]
             also += [f"ECBE on {server.ecbe_url}"] * bool(server.ecbe_url)
+            peer_count = count(len(config.peers), "MME" if config.peers == config.mme else "peer")
             cell_count = count(service.cell_list.to_json()["cells"], "cell")
             say(
                 "; ".join(
                     [
-                        f"ready {server.url} with {up} of {count(len(config.mme), 'MME')} connected "
+                        f"ready {server.url} with {up} of {peer_count} connected "
                         f"and {cell_count} listed",
                         *also,
                     ]

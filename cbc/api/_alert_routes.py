@@ -4,11 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 
-from sbcap.cells._keys import plmn_key
-from sbcap.identities import Ecgi
-
 from .._errors import invalid
 from ..intake import AlertRequest, StopAllRequest
+from ..intake._area import named_keys
 from ..service import Role
 from ..service._alerts import Submission
 from ..store import AlertRecord
@@ -127,8 +125,7 @@ async def list_cells(
 ) -> Response:
     service = service_of(request)
     try:
-        last = Ecgi.parse(cursor) if cursor else None
+        after = int(named_keys([cursor], 0)[0]) if cursor else None
     except ValueError as error:
         raise invalid(f"cursor: {error}") from None
-    after = plmn_key(last.plmn) | last.cell_id if last else None
     return Json(await service.views.cells(await service.alerts.record(alert_id), status, after, limit))

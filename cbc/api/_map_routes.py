@@ -6,6 +6,8 @@ import json
 import math
 from collections.abc import AsyncIterator, Callable
 from importlib.metadata import version
+from sbcap.identities import Radio
+from typing import Literal
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -114,10 +116,10 @@ async def show_cells(
     request: Request,
     view: Annotated[View, Depends(_view)],
     alert: _Alerts = [],  # noqa: B006
-    preview: _Previews = [],  # noqa: B006
-) -> Response:
+    preview: _Previews = [],  # noqa: B006, radio: Literal["LTE", "NR", "UMTS", "GSM", "ng-eNB"] | None = None) -> Response:
     """The cells whose sites are in view: each by itself, or above 1,500 as counts in squares."""
-    return Json(await service_of(request).maps.cells(view, await _marks(request, alert, preview)))
+    only = next((known for known in Radio if known.title == radio), None)
+    return Json(await service_of(request).maps.cells(view, await _marks(request, alert, preview), only))
 
 
 @router.get("/map/boundaries")

@@ -122,6 +122,7 @@ class Plans(Strict):
 
 class Peer(Strict):
     name: str
+    kind: Literal["mme", "iwf", "amf", "bsc", "rnc"]
     pool: str
     url: str | None
     state: Literal["up", "down"]

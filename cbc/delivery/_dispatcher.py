@@ -30,9 +30,10 @@ from itertools import count
 
 import numpy as np
 
-from sbcap.cells._keys import NO_KEYS, Keys, distinct, find, keys_of_cells, keys_of_tais
-from sbcap.identities import CellList
+from sbcap.cells._keys import NO_KEYS, RADIO_SHIFT, Keys, find, keys_of
+from sbcap.identities import Radio
 
+from ..planning import Part
 from . import _policy as policy
 from ._ledger import CellState, Snapshot
 from ._model import Answer, Course, Job, Lane, Order, Outcome, Peer, Phase, Pool, Reload
@@ -46,6 +47,8 @@ DUPLICATE_SECONDS = 5
 _RUN_OUT_SECONDS = 2
 """A renewal that came before the count had run out would be taken for a duplicate."""
 _MAX_FAILED_CELLS = 1_000_000
+_WITH_SIBS = frozenset(radio for radio in Radio if radio.has_sibs)
+"""Only there does one warning replace another."""
 
 
 class Dispatcher:
@@ -88,6 +91,11 @@ class Dispatcher:
             self.changed[job] = None
             yield order
 
+    def pools_for(self, part: Part) -> list[Pool]:
+        """Its own, or else all that serve its radio."""
+        own = self.pools.get(part.pool or "")
+        return [own] if own and part.radio in own.radios else [p for p in self.pools.values() if part.radio in p.radios]
+
     def jobs_with(self, pair: tuple[int, int]) -> Sequence[Job]:
         """Oldest first."""
         return self._by_pair.get(pair, ())
@@ -98,7 +106,8 @@ class Dispatcher:
         for later in self._meeting(job) if job.draft.replaces_others and job.phase is Phase.WRITING else ():
             if later.outranks(job):
                 keys, states, _ = later.ledger.snapshot()
-                snapshot.states[find(keys[states == CellState.SCHEDULED], snapshot.keys)[1]] = CellState.REPLACED
+                taken = (states == CellState.SCHEDULED) & np.isin(keys >> RADIO_SHIFT, list(_WITH_SIBS))
+                snapshot.states[find(keys[taken], snapshot.keys)[1]] = CellState.REPLACED
         return snapshot
 
     # What the CBC wants
@@ -107,7 +116,7 @@ class Dispatcher:
         self.jobs[job.id] = job
         self._by_pair.setdefault(job.pair, []).append(job)
         for index, part in enumerate(job.target.parts):
-            for pool in [self.pools[part.pool]] if part.pool in self.pools else self.pools.values():
+            for pool in self.pools_for(part):
                 course = job.courses.get(pool) or job.courses.setdefault(
                     pool, Course(job, pool, [], blind=job.recovered)
                 )
@@ -192,9 +201,11 @@ class Dispatcher:
         self.changed[job] = None
         if isinstance(order.item, int):
             self._note_answer(order, order.item, answer, now)
-        elif answer.outcome is not Outcome.ACCEPTED:
+        elif answer.outcome is not Outcome.ACCEPTED or len(answer.refused_cells):
             course.failed.update(course.parts)
-        if answer.outcome is not Outcome.ACCEPTED or answer.unknown_tais:
+        if len(answer.refused_cells) and job.phase is Phase.WRITING:
+            job.ledger.cells_refused(answer.refused_cells, course.pool.index)
+        if answer.outcome is not Outcome.ACCEPTED or len(answer.unknown_areas):
             course.tried.add(lane.peer)
         if answer.outcome is Outcome.NO_ANSWER:
             self._move_off(lane.peer, now)
@@ -215,8 +226,8 @@ class Dispatcher:
         self.changed[job] = None
         if job.draft.replaces_others:
             self.changed.update((other, None) for other in self.jobs.values() if other.draft.replaces_others)
-        for cells in report.cells if self.failed_cells and not report.stop else ():
-            self._confirmed_though_failed(job, keys_of_cells(cells))
+        if self.failed_cells and not report.stop:
+            self._confirmed_though_failed(job, report.keys())
         return True
 
     def _confirmed_though_failed(self, job: Job, keys: Keys) -> None:
@@ -246,9 +257,9 @@ class Dispatcher:
                     self._at(now + policy.SETTLE_SECONDS, job, self._write_again)
         return reloaded if new else None
 
-    def cells_failed(self, cells: CellList, now: float) -> list[Job]:
+    def cells_failed(self, keys: Keys, now: float) -> list[Job]:
         """The jobs that have any of them."""
-        keys, concerned = keys_of_cells(cells), []
+        concerned = []
         for key in keys.tolist():
             self._restarted.pop(key, None)  # so the next restart is no duplicate
             if len(self.failed_cells) < _MAX_FAILED_CELLS:
@@ -265,11 +276,11 @@ class Dispatcher:
 
     def _note_answer(self, order: Order, part: int, answer: Answer, now: float) -> None:
         course, ledger, outcome = order.lane.course, order.job.ledger, answer.outcome
-        route = keys_of_tais(order.part.route) if order.part.route else NO_KEYS
-        unknown = distinct(keys_of_tais(answer.unknown_tais)) if answer.unknown_tais else NO_KEYS
+        route = keys_of(order.part.route, order.part.radio) if order.part.route else NO_KEYS
+        unknown = answer.unknown_areas
         if not order.stop:
             if outcome is Outcome.ACCEPTED:
-                ledger.write_accepted(part, unknown)
+                ledger.write_accepted(part, unknown, answer.unknown_cells)
                 course.serving.update(known := set(route.tolist()) - set(unknown.tolist()))
                 course.reached.update(known)
             elif outcome is Outcome.NO_ANSWER:
@@ -282,7 +293,8 @@ class Dispatcher:
         course.unknown_areas[part] = set((route if outcome is Outcome.NO_SUCH_AREA else unknown).tolist())
         course.serving -= course.unknown_areas[part]
         elsewhere = len(route) and (order.stop or (len(order.job.courses) > 1 and order.part.pool != course.pool.name))
-        if outcome is not Outcome.ACCEPTED and not (outcome is Outcome.NO_SUCH_AREA and elsewhere):
+        fine = outcome is Outcome.ACCEPTED or (outcome is Outcome.NO_SUCH_AREA and elsewhere)
+        if not fine or len(answer.refused_cells):
             course.failed.add(part)
         if order.stop and outcome in (Outcome.ACCEPTED, Outcome.NO_SUCH_AREA):
             course.unstopped.discard(part)
@@ -345,7 +357,9 @@ class Dispatcher:
     def _lane_done(self, lane: Lane, now: float) -> None:
         course = lane.course
         del course.lanes[lane.peer]
-        if lane.done and (course.job.stop_all or course.job.draft.replaces_others):
+        if lane.done and (
+            course.job.stop_all or (course.job.draft.replaces_others and course.pool.radios & _WITH_SIBS)
+        ):
             self._restore_displaced(lane, now)
         if not course.lanes:
             self._check_at(course, now if self._has_successor(course.job) else now + policy.pause(course))
@@ -408,7 +422,7 @@ class Dispatcher:
             for peer in course.touched:
                 if peer.indicates is None and peer.up_since is not None and not course.job.ledger.heard:
                     peer.indicates = False
-                    _log.warning("MME %s has sent no indications, so its cells stay unconfirmed", peer.name)
+                    _log.warning("%s has sent no indications, so its cells stay unconfirmed", peer.name)
                     for job in self.jobs.values():
                         if job.draft.is_endless and peer.pool in job.courses:  # now with a count; see `_queues`
                             self._at(now, job, self._write_again)
@@ -427,8 +441,8 @@ class Dispatcher:
         self._finish_if_done(job)
 
     def _finish_if_done(self, job: Job) -> None:
-        if job.recovered and job.target.parts and not self.pools:
-            _log.warning("%s may be on air, and no MME is configured to stop it", job)
+        if job.recovered and not job.courses and not all(map(self.pools_for, job.target.parts)):
+            _log.warning("%s may be on air, and no peer is configured to stop it", job)
         elif not job.courses and job.phase is Phase.STOPPING:
             job.phase = Phase.DONE
             job.ledger.lapsed()

@@ -4,6 +4,7 @@
     waiting      a write is sent                                    sent
     waiting      the message is withdrawn                           cancelled
     sent         every MME so far refuses, or lacks its area        refused, unknown area
+    any          its BSC or RNC refuses it                          refused
     sent         its eNB reports no cell                            not broadcast
     any          an indication names it                             scheduled, or cancelled
     scheduled    a link returns, its eNB restarts, or ETWS passes   sent
@@ -22,8 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sbcap.cells._keys import Keys, Rows, distinct, enb_range, find, spans
-from sbcap.identities import CellList
+from sbcap.cells._keys import RADIO_SHIFT, Keys, Rows, distinct, find, node_range, spans
 
 from ..planning import Target
 from ..planning._target import UNKNOWN
@@ -95,15 +95,22 @@ class Ledger:
         rows = self._rows(part)
         self._maybe_on_air[rows] = True
 
-    def write_accepted(self, part: int, unknown_areas: Keys) -> None:
+    def write_accepted(self, part: int, unknown_areas: Keys, unknown_cells: Keys) -> None:
         rows = self._rows(part)
-        unknown = find(unknown_areas, self._areas[rows])[1]
+        unknown = find(unknown_areas, self._areas[rows])[1] | find(unknown_cells, self._keys[rows])[1]
         self._taken[rows[~unknown]] = self._maybe_on_air[rows[~unknown]] = True
-        self._move(rows[~unknown], (S.REFUSED, S.UNKNOWN_AREA), S.SENT)
+        self._move(rows[~unknown & (self._via[rows] == UNKNOWN)], (S.REFUSED, S.UNKNOWN_AREA), S.SENT)
         self._fail(rows[unknown], S.UNKNOWN_AREA)
 
     def write_refused(self, part: int, state: CellState) -> None:
         self._fail(self._rows(part), state)
+
+    def cells_refused(self, keys: Keys, pool: int) -> None:
+        """By the controller that has them, so whatever any other has accepted."""
+        self._apply()
+        rows = self._rows_adding(keys)
+        self._via[rows] = pool
+        self._move(rows, (S.WAITING, S.SENT, S.SCHEDULED, S.UNKNOWN_AREA), S.REFUSED)
 
     def doubt(self, part: int, pool: int) -> None:
         """What this pool confirmed may no longer be so."""
@@ -153,7 +160,7 @@ class Ledger:
             keys, counts = batch.cells()
             rows = self._rows_adding(keys)
             bounds = np.searchsorted(
-                self._keys, np.array([enb_range(enb) for enb in batch.empty_enbs], np.int64).reshape(-1, 2)
+                self._keys, np.array([node_range(node) for node in batch.empty_nodes], np.int64).reshape(-1, 2)
             )
             empty = spans(bounds[:, 0], bounds[:, 1])
             if len(rows) == len(keys):
@@ -188,14 +195,17 @@ class Ledger:
         return np.asarray(rows[there])
 
     def _rows(self, part: int) -> Rows:
-        """With the cells of no known part, unless this one names its cells."""
+        """With the cells of its radio and no known part, unless this one names its cells."""
         self._apply()
         if self._by_part is None:
             order = np.argsort(self._part_of, kind="stable")
             self._by_part = order, np.searchsorted(self._part_of[order], np.arange(len(self._parts) + 1))
         order, bounds = self._by_part
         rows = order[bounds[part] : bounds[part + 1]]
-        return rows if isinstance(self._parts[part].area, CellList) else np.concatenate([order[: bounds[0]], rows])
+        if self._parts[part].names_cells:
+            return rows
+        strays = order[: bounds[0]]
+        return np.concatenate([strays[self._keys[strays] >> RADIO_SHIFT == self._parts[part].radio], rows])
 
     def _of_pool(self, part: int, pool: int) -> Rows:
         rows = self._rows(part)

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from sbcap.identities import TaiList
+from sbcap.cells._keys import NO_KEYS, Keys
+from sbcap.identities import Radio
 
 from ..planning import Draft, Part, Target
 from ._ledger import Ledger
@@ -71,6 +72,7 @@ class Pool:
     """Otherwise to one, and on to the next when that fails."""
     peers: list["Peer"] = field(default_factory=list)
     index: int = 0
+    radios: frozenset[Radio] = frozenset({Radio.LTE})
 
 
 @dataclass(eq=False)
@@ -89,7 +91,7 @@ class Peer:
 
 @dataclass(frozen=True, eq=False)
 class Reload:
-    """A write for one restarted eNB."""
+    """A write for one restarted node."""
 
     part: Part
     restart: Restart
@@ -147,6 +149,7 @@ class Order:
     item: int | Reload
     stop: bool
     broadcasts: int
+    seconds_left: float
 
     @property
     def job(self) -> Job:
@@ -169,8 +172,12 @@ class Outcome(Enum):
     """The peer may have acted on it."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Answer:
     outcome: Outcome
     text: str
-    unknown_tais: TaiList | None = None
+    unknown_areas: Keys = field(default_factory=NO_KEYS.copy)
+    unknown_cells: Keys = field(default_factory=NO_KEYS.copy)
+    """Those that a BSC or RNC does not have. Another may."""
+    refused_cells: Keys = field(default_factory=NO_KEYS.copy)
+    """Those that it has, and did not write to. All three are sorted."""

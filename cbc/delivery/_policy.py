@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from sbcap.cells._keys import cells_of_keys, find
-from sbcap.identities import CellList, EmergencyAreaList, TaiList
+import numpy as np
+
+from sbcap.cells._keys import areas_of_keys, cells_of_keys, find, keys_of
+from sbcap.identities import EmergencyAreaList
 
 from ..planning import Part
 from ._model import Course, Peer, Phase, Reload
@@ -81,25 +83,22 @@ def parts_to_repeat(course: Course, now: float) -> list[int]:
 
 
 def reloads(course: Course, restart: Restart) -> Iterator[Reload]:
-    """What each part would have done at that eNB, and no more, so that the parts still stop all of it."""
-    target, named = course.job.target, []
+    """What each part would have done at that node, and no more, so that the parts still stop all of it."""
+    target, radio, named = course.job.target, restart.radio, []
+    own = keys_of(restart.tais, radio) if restart.tais else None
     for index in course.parts:
         part = target.parts[index]
-        tais = TaiList(tai for tai in restart.tais if part.route is None or tai in part.route)
-        match part.area:
-            case _ if not tais:
-                continue
-            case CellList():
-                named.append(index)
-                continue
-            case EmergencyAreaList():
-                area: CellList | TaiList | EmergencyAreaList = EmergencyAreaList(
-                    n for n in restart.emergency_areas if n in part.area
-                )
-            case _:
-                area = restart.cells if len(tais) == len(restart.tais) else tais
-        if area:
-            yield Reload(Part(part.pool, None, area), restart)
+        tais = own if own is None or part.route is None else own[np.isin(own, keys_of(part.route, radio))]
+        if part.radio is not radio or (tais is not None and not len(tais)):
+            continue
+        if part.names_cells:
+            named.append(index)
+        elif isinstance(part.area, EmergencyAreaList):
+            if areas := EmergencyAreaList(n for n in restart.emergency_areas if n in part.area):
+                yield Reload(Part(part.pool, None, areas, radio=radio), restart)
+        else:
+            area = restart.cells if tais is None or len(tais) == len(restart.tais or ()) else areas_of_keys(tais)
+            yield Reload(Part(part.pool, None, area, radio=radio), restart)
     rows, there = find(target.keys, restart.keys)
     if keys := [row for row in rows[there].tolist() if target.part_of[row] in named]:
-        yield Reload(Part(None, None, cells_of_keys(target.keys[keys])), restart)
+        yield Reload(Part(None, None, cells_of_keys(target.keys[keys]), radio=radio), restart)

@@ -46,7 +46,7 @@ class Queues:
                     # An MME may drop the concurrent indicator, and a count of 0 then broadcasts nothing. One
                     # that sends no indications could never tell us so.
                     left = job.draft.broadcasts_left(now, counted=peer.indicates is False)
-                    yield Order(lane, item, job.phase is Phase.STOPPING, left)
+                    yield Order(lane, item, job.phase is Phase.STOPPING, left, job.draft.ends - now)
 
     def _queue(self, lane: Lane) -> None:
         if lane.todo and not lane.busy and lane.queued_as is None:

@@ -1,13 +1,15 @@
 """What peers say of cells, unasked or in answer."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from sbcap.cells._keys import Keys, counts_of_cells, distinct, keys_of_cells
-from sbcap.identities import CellCountList, CellList, EmergencyAreaList, GlobalEnbId, TaiList
+from sbcap.cells._keys import Areas, Cells, Keys, Node, counts_of, distinct, keys_of
+from sbcap.identities import EmergencyAreaList, PackedList, Radio
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,38 +18,52 @@ class Report:
 
     pair: tuple[int, int]
     stop: bool
-    cells: Sequence[CellList | CellCountList]
-    empty_enbs: Sequence[GlobalEnbId] = ()
+    lists: Sequence[tuple[Radio, PackedList[Any]]] = ()
+    """Of cells, with or without their counts."""
+    empty_nodes: Sequence[Node] = ()
+    counts: Mapping[int, int] = field(default_factory=dict)
+    """More cells, by key."""
+
+    @property
+    def has_cells(self) -> bool:
+        return bool(self.lists or self.counts)
+
+    def keys(self) -> Keys:
+        return np.concatenate([np.fromiter(self.counts, np.int64), *(keys_of(c, radio) for radio, c in self.lists)])
 
 
 @dataclass(frozen=True, eq=False)
 class Restart:
     """Cells that work again, and hold no warnings."""
 
-    enb: GlobalEnbId
-    cells: CellList
-    tais: TaiList
+    radio: Radio
+    cells: Cells
+    node: Node | None = None
+    tais: Areas | None = None
+    """With `node`, None in GSM and UMTS."""
     emergency_areas: EmergencyAreaList = field(default_factory=EmergencyAreaList)
 
     @cached_property
     def keys(self) -> Keys:
-        return distinct(keys_of_cells(self.cells))
+        return distinct(keys_of(self.cells, self.radio))
 
 
 class Batch:
     """Reports of one kind, joined."""
 
     def __init__(self) -> None:
-        self.empty_enbs: set[GlobalEnbId] = set()
-        self._plain, self._counted = bytearray(), bytearray()
+        self.empty_nodes: set[Node] = set()
+        self._packed = defaultdict[tuple[Radio, type[PackedList[Any]]], bytearray](bytearray)
+        self._counts: dict[int, int] = {}
 
     def add(self, report: Report) -> None:
-        self.empty_enbs.update(report.empty_enbs)
-        for cells in report.cells:
-            (self._plain if isinstance(cells, CellList) else self._counted).extend(cells.packed)
+        self.empty_nodes.update(report.empty_nodes)
+        self._counts.update(report.counts)
+        for radio, cells in report.lists:
+            self._packed[radio, type(cells)] += cells.packed
 
     def cells(self) -> tuple[Keys, Keys]:
         """Their keys, and how often each broadcast."""
-        plain, counted = CellList.from_packed(bytes(self._plain)), CellCountList.from_packed(bytes(self._counted))
-        counts = np.concatenate([np.zeros(len(plain), np.int64), counts_of_cells(counted)])
-        return np.concatenate([keys_of_cells(plain), keys_of_cells(counted)]), counts
+        lists = [(radio, kind.from_packed(bytes(packed))) for (radio, kind), packed in self._packed.items()]
+        counts = [np.fromiter(self._counts.values(), np.int64), *(counts_of(cells) for _, cells in lists)]
+        return Report((0, 0), False, lists, counts=self._counts).keys(), np.concatenate(counts)

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Protocol
 
-from sbcap.identities import CellList, GlobalEnbId
+from sbcap.cells._keys import Keys, Node
+from sbcap.protocols import Reading
 
 from ..delivery import Answer, Order, Report, Restart
 
@@ -36,4 +37,13 @@ class Sink(Protocol):
 
     def restarted(self, restart: Restart) -> None: ...
 
-    def cells_failed(self, enb: GlobalEnbId, cells: CellList) -> None: ...
+    def cells_failed(self, node: Node | None, keys: Keys) -> None: ...
+
+    def changed(self) -> None:
+        """Cells have restarted or failed, and it is not known which. Writing everything again will tell."""
+
+
+def tell_passed(sink: Sink, data: bytes, sent: bool, reading: Reading) -> None:
+    fields = reading.fields
+    pair = (fields["message_id"], fields["serial"]) if fields.keys() >= {"message_id", "serial"} else None
+    sink.passed(data, sent, reading.name, pair)

@@ -40,7 +40,7 @@ async def open_link(transport: Transport, endpoint: Endpoint, *, timeout: float 
 @asynccontextmanager
 async def link_over(association: Association, timeout: float, name: str | None = None) -> AsyncIterator["SbcLink"]:
     """As `open_link`, on an association that is up already. It is closed at the end."""
-    link = SbcLink(association, timeout, name or str(association.peer))
+    link = SbcLink(association, timeout, name or f"MME {association.peer}")
     try:
         async with background_tasks() as nursery:
             for task in link._receive, link._send, link._keep_time:
@@ -177,7 +177,7 @@ class SbcLink:
                 try:
                     watcher(reading, message)
                 except Exception:
-                    _log.exception("MME %s: a subscriber failed on %s", self._name, reading.name)
+                    _log.exception("%s: a subscriber failed on %s", self._name, reading.name)
 
     def _note(self, oddity: str, level: int = logging.WARNING) -> None:
         """Log it the first time, the tenth, the hundredth and so on."""
@@ -185,7 +185,7 @@ class SbcLink:
             self._oddities.clear()
         self._oddities[oddity] += 1
         if (times := str(self._oddities[oddity])).rstrip("0") == "1":
-            _log.log(level, "MME %s: %s%s", self._name, oddity, "" if times == "1" else f" ({times} times)")
+            _log.log(level, "%s: %s%s", self._name, oddity, "" if times == "1" else f" ({times} times)")
 
     async def _send(self) -> None:
         outbox = self._exchanges.outbox

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sbcap.cbs import TRIGGER_MESSAGE_ID, EtwsKind, GeofenceTrigger, Scope, WarningType, message_class
+from sbcap.cbs import TRIGGER_MESSAGE_ID, Content, EtwsKind, GeofenceTrigger, Scope, WarningType, message_class
 from sbcap.cbs._coding import language_code
 from sbcap.cells import CellTable
 from sbcap.cells._boundaries import Boundaries
+from sbcap.identities import Radio
 
 from ..intake import AlertRequest, Area, format_time
 from ..intake._alert import Etws
@@ -76,6 +77,18 @@ class Draft:
         span = MAX_COUNT * self.period
         boundary = self.starts + span * (max(now - self.starts, 0) // span + 1)
         return boundary if boundary < self.ends else math.inf
+
+    @property
+    def radios(self) -> list[Radio]:
+        """GSM and UMTS have no geo-fencing, and so no use for its trigger."""
+        return [radio for radio in Radio if radio.has_sibs or self.message_id != TRIGGER_MESSAGE_ID]
+
+    def short_content(self) -> tuple[int, bytes] | None:
+        """The coding scheme and pages for GSM and UMTS. Raises `ValueError` if the short text cannot be coded."""
+        if self.short_text:
+            short = Content.from_text(self.short_text, self.language)
+            return int(short.dcs), short.octets
+        return None if self.dcs is None or self.content is None else (self.dcs, self.content)
 
     @property
     def is_test(self) -> bool:
@@ -189,7 +202,14 @@ def plan_alert(
         _OVERHEAD_OCTETS + max(len(d.content or b"") for d in drafts) + (len(coordinates) + 8 if coordinates else 0)
     )
     target, remarks = find_target(alert.area, table, limits, octets, boundaries)
+    target = target.only(drafts[0].radios)
     notes += remarks
+    for index, draft in enumerate(drafts) if not all(radio.has_sibs for radio in target.routes) else ():
+        try:
+            draft.short_content()
+        except ValueError as error:
+            raise ValueError(f"texts[{index}].short_text: {error}") from None
+        notes += ["GSM and UMTS have no geo-fencing, so their whole cells show it"] * bool(coordinates and not index)
     trigger = 0 if not coordinates else trigger_seconds if alert.trigger_seconds is None else alert.trigger_seconds
     if trigger and starts + trigger < ends:
         notes.append(f"a geo-fencing trigger ({TRIGGER_MESSAGE_ID}) follows it every {trigger:,} s")

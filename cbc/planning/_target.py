@@ -1,14 +1,14 @@
 """Where a warning goes, fixed when it is planned, so that a later cell list cannot change what is stopped."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sbcap.cells._keys import NO_KEYS, Keys, distinct, find, keys_of_tais
-from sbcap.identities import CellList, TaiList
-from sbcap.protocols import WarningArea
+from sbcap.cells._keys import NO_KEYS, Areas, Cells, Keys, distinct, find, keys_of, rows_of_radio
+from sbcap.identities import EmergencyAreaList, Radio
 
 UNKNOWN = -1
 """In place of a tracking area or a part."""
@@ -19,11 +19,16 @@ class Part:
     """What one request names."""
 
     pool: str | None
-    """None if it is not known which MMEs serve it."""
-    route: TaiList | None
-    area: WarningArea | None
+    """None if it is not known which peers serve it."""
+    route: Areas | None
+    area: Cells | Areas | EmergencyAreaList | None
     listed: bool = True
     """Whether the target has all its cells, as far as the cell list knew."""
+    radio: Radio = Radio.LTE
+
+    @property
+    def names_cells(self) -> bool:
+        return isinstance(self.area, Cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,33 +42,48 @@ class Target:
     """For each, an index into `parts`."""
 
     @cached_property
-    def routes(self) -> Keys | None:
-        """The tracking areas whose eNBs get it. None if that may be any."""
-        if any(part.route is None for part in self.parts):
-            return None
-        return distinct(np.concatenate([NO_KEYS, *(keys_of_tais(part.route) for part in self.parts if part.route)]))
+    def routes(self) -> dict[Radio, Keys | None]:
+        """For each of its radios, the tracking areas whose nodes get it. None if that may be any."""
+        anywhere = {part.radio for part in self.parts if part.route is None}
+        return {
+            radio: None if radio in anywhere else _joined((p.route for p in self.parts if p.radio is radio), radio)
+            for radio in {part.radio for part in self.parts}
+        }
 
     @property
     def listed(self) -> bool:
         return all(part.listed for part in self.parts)
 
+    def only(self, radios: Collection[Radio]) -> "Target":
+        if (kept := np.array([part.radio in radios for part in self.parts], bool)).all():
+            return self
+        parts, rows = tuple(part for part in self.parts if part.radio in radios), kept[self.part_of]
+        renumbered = (np.cumsum(kept) - 1).astype(np.int32)
+        return Target(parts, self.keys[rows], self.areas[rows], renumbered[self.part_of[rows]])
+
     def may_meet(self, other: "Target") -> bool:
         """False only if they surely share no cell."""
-        if not self.parts or not other.parts:
-            return False
-        if all(isinstance(part.area, CellList) for part in self.parts + other.parts):
-            return bool(find(self.keys, other.keys)[1].any())
-        return self.routes is None or other.routes is None or bool(find(self.routes, other.routes)[1].any())
+        return any(self._may_meet_on(radio, other) for radio in self.routes.keys() & other.routes.keys())
+
+    def _may_meet_on(self, radio: Radio, other: "Target") -> bool:
+        if all(part.names_cells for part in self.parts + other.parts if part.radio is radio):
+            return bool(find(self.keys, other.keys[rows_of_radio(other.keys, radio)])[1].any())
+        ours, theirs = self.routes[radio], other.routes[radio]
+        return ours is None or theirs is None or bool(find(ours, theirs)[1].any())
 
     def surely_within(self, other: "Target") -> bool:
-        if any(part.area is None for part in other.parts):
-            return True
-        named = [keys_of_tais(part.area) for part in other.parts if isinstance(part.area, TaiList)]
+        everywhere = {part.radio for part in other.parts if part.area is None}
+        named = (keys_of(part.area, part.radio) for part in other.parts if isinstance(part.area, Areas))
         whole = distinct(np.concatenate([NO_KEYS, *named]))
         covered = find(other.keys, self.keys)[1] | find(whole, self.areas)[1]
         return all(
-            bool(find(whole, keys_of_tais(part.area))[1].all())
-            if isinstance(part.area, TaiList)
-            else isinstance(part.area, CellList) and bool(covered[self.part_of == index].all())
+            bool(find(whole, keys_of(part.area, part.radio))[1].all())
+            if isinstance(part.area, Areas)
+            else part.names_cells and bool(covered[self.part_of == index].all())
             for index, part in enumerate(self.parts)
+            if part.radio not in everywhere
         )
+
+
+def _joined(routes: Iterable[Areas | None], radio: Radio) -> Keys:
+    return distinct(np.concatenate([NO_KEYS, *(keys_of(route, radio) for route in routes if route)]))

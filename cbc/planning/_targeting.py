@@ -2,6 +2,9 @@
 
 An MME copies a request's whole area list to each eNB, and some fall silent on a long one. So a tracking
 area that is wholly covered is named as such, and the other cells are split under a limit of size.
+
+Each request is for one radio. SBc-AP has room for only one 5GS tracking area as a warning area, so those are named only
+where they are few. BSCs and RNCs are given cells.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,18 +16,20 @@ from sbcap.cells import CellTable, Region, cells_meeting_circle
 from sbcap.cells._boundaries import Boundaries
 from sbcap.cells._keys import (
     NO_KEYS,
+    RADIO_SHIFT,
     Keys,
     Rows,
+    area_text,
+    areas_of_keys,
     cells_of_keys,
     distinct,
     find,
     key_text,
-    keys_of_cells,
-    keys_of_tais,
+    radio_of_key,
+    rows_of_radio,
     starts_of_runs,
-    tais_of_keys,
 )
-from sbcap.identities import EmergencyAreaList
+from sbcap.identities import EmergencyAreaList, Radio
 
 from ..intake import Area
 from ._geocodes import Geocodes, is_nationwide
@@ -33,8 +38,9 @@ from ._target import UNKNOWN, Part, Target
 DEFAULT_MAX_REQUEST_OCTETS = 16_000
 """Below the 21 kB that every recorded MME answered, and below the 16,384 at which PER starts to fragment."""
 NO_GEOCODES = "nothing says where geocodes lie; add a geocodes column to the cell list, or a boundary file"
-_CELL_OCTETS, _TAI_OCTETS, _EMERGENCY_AREA_OCTETS = 7, 6, 3
-_MAX_ITEMS = 65535
+_EMERGENCY_AREA_OCTETS = 3
+_MAX_ITEMS, _MAX_CONTROLLED_CELLS, _FEW_5GS_AREAS = 65535, 6000, 16
+"""The second is what a list of CBSP can still answer."""
 _NAMED = 5
 _FEW_POINTS, _FEW_CELLS, _FEW_DEGREES = 50, 300, 0.5
 
@@ -42,6 +48,8 @@ _FEW_POINTS, _FEW_CELLS, _FEW_DEGREES = 50, 300, 0.5
 @dataclass(frozen=True)
 class SizeLimits:
     by_pool: Mapping[str, int] = field(default_factory=dict)
+    radios: frozenset[Radio] | None = None
+    """Those that some peer serves. None, for a dry run with no CBC, stands for all that the cell list has."""
 
     def of(self, pool: str | None) -> int:
         """A part of no known pool goes to all of them."""
@@ -54,9 +62,7 @@ def find_target(
     """The target, and what its sender should know. `overhead` is the octets of a request apart from its lists."""
     builder = _Builder(table, limits, overhead)
     if area.whole_network or is_nationwide(area.geocodes):
-        rows = np.arange(table.lte_rows if table else 0)
-        keys, areas = (table.keys[rows], table.areas_of(rows)) if table else (NO_KEYS, NO_KEYS)
-        builder.add(Part(None, None, None, listed=bool(table)), keys, areas)
+        builder.add_whole_network()
     else:
         builder.add_area(area, boundaries or {})
     return builder.finish(), builder.notes
@@ -73,7 +79,7 @@ def is_small(area: Area, table: CellTable | None) -> bool:
     points = [point for polygon in area.polygons for ring in polygon for point in ring]
     if not table or len(points) > _FEW_POINTS or len(area.polygons) + len(area.circles) > 1:
         return not table
-    cells = int(table.area_sizes(keys_of_tais(area.tai_list)).sum()) if area.tais else 0
+    cells = int(table.area_sizes(area.area_keys).sum()) if area.tais else 0
     if points := points or [[circle.lon, circle.lat] for circle in area.circles]:
         reach = (table.largest_radius + sum(circle.radius_m for circle in area.circles)) / 100_000
         (west, east), (south, north) = ((min(axis), max(axis)) for axis in zip(*points, strict=True))
@@ -91,6 +97,25 @@ class _Builder:
         self._parts: list[Part] = []
         self._keys, self._areas = [NO_KEYS], [NO_KEYS]
 
+    def _serves(self, radio: Radio) -> bool:
+        return self._limits.radios is None or radio in self._limits.radios
+
+    def add_whole_network(self) -> None:
+        """SABP cannot say that, so an RNC is given the cells of the list."""
+        table = self._table
+        for radio in Radio:
+            rows = np.arange(len(table))[rows_of_radio(table.keys, radio)] if table else np.arange(0)
+            if table and (radio is Radio.UMTS or not self._serves(radio)):
+                self._add_rows(table, rows)
+            if not self._serves(radio) or (self._limits.radios is None and radio and not len(rows)):
+                continue
+            if radio is not Radio.UMTS:
+                keys, areas = (table.keys[rows], table.areas_of(rows)) if table else (NO_KEYS, NO_KEYS)
+                listed = bool(len(rows)) or (bool(table) and radio is Radio.NG_ENB)
+                self.add(Part(None, None, None, listed, radio), keys, areas)
+            elif not len(rows):
+                self.notes.append("an RNC must be told its cells, and no UMTS cell is listed, so UMTS is left out")
+
     def add(self, part: Part, keys: Keys = NO_KEYS, areas: Keys = NO_KEYS) -> None:
         self._parts.append(part)
         self._keys.append(keys)
@@ -103,18 +128,19 @@ class _Builder:
         return Target(tuple(self._parts), keys[order], np.concatenate(self._areas)[order], part_of[order])
 
     def add_area(self, area: Area, boundaries: Boundaries) -> None:
-        cells, tais = distinct(keys_of_cells(area.cell_list)), distinct(keys_of_tais(area.tai_list))
+        cells, tais = area.cell_keys, area.area_keys
         emergency_areas = sorted(set(area.emergency_area_list))
         if table := self._table:
             at, listed = find(table.keys, cells)
             found = [at[listed], table.rows_in_areas(tais), *self._shapes_and_geocodes(area, table, boundaries)]
             found += [table.emergency_areas[code] for code in emergency_areas if code in table.emergency_areas]
             self._add_rows(table, _union(found, len(table)))
+            self._note_namesakes(table, tais)
             cells, tais = cells[~listed], tais[table.area_sizes(tais) == 0]
             emergency_areas = [code for code in emergency_areas if code not in table.emergency_areas]
             for noun, names, number in (
                 ("cell", map(key_text, cells[:_NAMED].tolist()), len(cells)),
-                ("tracking area", map(key_text, tais[:_NAMED].tolist()), len(tais)),
+                ("tracking area", map(area_text, tais[:_NAMED].tolist()), len(tais)),
                 ("emergency area", map(str, emergency_areas[:_NAMED]), len(emergency_areas)),
             ):
                 if number:
@@ -122,12 +148,36 @@ class _Builder:
                         f"{number:,} {noun}(s) are not in the cell list, "
                         f"and go to every pool: {_some(list(names), number)}"
                     )
-        for cut in self._cuts(None, len(tais), 2 * _TAI_OCTETS):
-            self.add(Part(None, named := tais_of_keys(tais[cut]), named, listed=False))
-        for cut in self._cuts(None, len(cells), _CELL_OCTETS):
-            self.add(Part(None, None, cells_of_keys(cells[cut])), cells[cut], np.full(len(cells[cut]), UNKNOWN))
-        for cut in self._cuts(None, len(emergency_areas), _EMERGENCY_AREA_OCTETS):
-            self.add(Part(None, None, EmergencyAreaList(emergency_areas[cut]), listed=False))
+        for radio in Radio:
+            own = cells[rows_of_radio(cells, radio)], tais[rows_of_radio(tais, radio)]
+            if self._serves(radio):
+                self._add_unlisted(radio, *own)
+            elif number := sum(map(len, own)):
+                self._note_unserved(radio, number)
+            if radio.has_sibs and radio in (self._limits.radios or [Radio.LTE]):
+                for cut in self._cuts(None, len(emergency_areas), _EMERGENCY_AREA_OCTETS):
+                    self.add(Part(None, None, EmergencyAreaList(emergency_areas[cut]), False, radio))
+
+    def _add_unlisted(self, radio: Radio, cells: Keys, tais: Keys) -> None:
+        cell_octets, _, most = _sizes(radio)
+        if len(tais) and not radio.has_sibs:
+            self.notes.append(f"a location area needs its cells listed, so {area_text(int(tais[0]))} is left out")
+        for cut in self._area_cuts(None, radio, len(tais)) if radio.has_sibs else ():
+            self.add(Part(None, named := areas_of_keys(tais[cut]), named, False, radio))
+        for cut in self._cuts(None, len(cells), cell_octets, most):
+            part = Part(None, None, cells_of_keys(cells[cut]), radio=radio)
+            self.add(part, cells[cut], np.full(len(cells[cut]), UNKNOWN))
+
+    def _note_namesakes(self, table: CellTable, tais: Keys) -> None:
+        """Operators often number the areas of their radios alike, but a name is of one radio."""
+        lte = tais[rows_of_radio(tais, Radio.LTE)]
+        for radio in filter(self._serves, list(Radio)[1:]) if len(lte) and table.lte_rows < len(table) else ():
+            alike = lte | int(radio) << RADIO_SHIFT
+            if len(missed := alike[(table.area_sizes(alike) > 0) & ~find(tais, alike)[1]]):
+                self.notes.append(f"a plain TAI is of LTE alone; for {radio.title}, add {area_text(int(missed[0]))}")
+
+    def _note_unserved(self, radio: Radio, number: int) -> None:
+        self.notes.append(f"no peer serves {radio.title}, so {number:,} of its cells or areas are left out")
 
     def _shapes_and_geocodes(self, area: Area, table: CellTable, boundaries: Boundaries) -> Iterator[Rows]:
         for circle in area.circles:
@@ -151,14 +201,21 @@ class _Builder:
             self.notes += [] if table.geocodes or boundaries else [NO_GEOCODES]
 
     def _add_rows(self, table: CellTable, rows: Rows) -> None:
-        if others := int((rows >= table.lte_rows).sum()):
-            self.notes.append(f"{others:,} cell(s) in the area are not LTE, and are left out")
-        rows = rows[: len(rows) - others]
+        keys = table.keys[rows]
+        for radio in map(Radio, distinct(keys >> RADIO_SHIFT).tolist()):
+            own = rows[rows_of_radio(keys, radio)]
+            if self._serves(radio):
+                self._add_rows_of(radio, table, own)
+            else:
+                self._note_unserved(radio, len(own))
+
+    def _add_rows_of(self, radio: Radio, table: CellTable, rows: Rows) -> None:
         rows = rows[np.argsort(table.areas_of(rows), kind="stable")]
         areas = table.areas_of(rows)
         starts = np.flatnonzero(starts_of_runs(areas))
         sizes = np.diff(starts, append=len(rows))
-        whole = np.repeat(sizes == table.area_sizes(areas[starts]), sizes)
+        covered = sizes == table.area_sizes(areas[starts])
+        whole = np.repeat(covered & (not radio or (radio.is_5gs and covered.sum() <= _FEW_5GS_AREAS)), sizes)
         group = 2 * table.pool_of[rows].astype(np.int64) + ~whole
         order = np.argsort(group, kind="stable")
         for run in np.split(order, np.flatnonzero(starts_of_runs(group[order])))[1:]:
@@ -166,35 +223,47 @@ class _Builder:
             add(table.pools[table.pool_of[rows[run[0]]]], table.keys[rows[run]], areas[run])
 
     def _add_whole_areas(self, pool: str | None, keys: Keys, areas: Keys) -> None:
-        starts = np.flatnonzero(starts_of_runs(areas))
+        radio, starts = radio_of_key(int(keys[0])), np.flatnonzero(starts_of_runs(areas))
         bounds = np.append(starts, len(keys))
-        for cut in self._cuts(pool, len(starts), 2 * _TAI_OCTETS):  # each is in the route and in the area
-            cells, named = slice(bounds[cut.start], bounds[cut.stop]), tais_of_keys(areas[starts[cut]])
-            self.add(Part(pool, named, named), keys[cells], areas[cells])
+        for cut in self._area_cuts(pool, radio, len(starts)):  # each is in the route and in the area
+            cells, named = slice(bounds[cut.start], bounds[cut.stop]), areas_of_keys(areas[starts[cut]])
+            self.add(Part(pool, named, named, radio=radio), keys[cells], areas[cells])
 
     def _add_cells(self, pool: str | None, keys: Keys, areas: Keys) -> None:
         """An eNB's cells stay together, and eNBs go by tracking area, so that a request reaches few others."""
+        cell_octets, area_octets, most = _sizes(radio := radio_of_key(int(keys[0])))
         by_key = np.argsort(keys, kind="stable")
         first = starts_of_runs(keys[by_key] >> 8)
         order = by_key[np.argsort(areas[by_key][first][np.cumsum(first) - 1], kind="stable")]
         keys, areas = keys[order], areas[order]
         enb_starts = np.append(np.flatnonzero(starts_of_runs(keys >> 8)), len(keys))
-        cost = np.append(0, np.cumsum(_CELL_OCTETS + _TAI_OCTETS * starts_of_runs(areas)))
-        room, start = self._room(pool, _CELL_OCTETS + 2 * _TAI_OCTETS) - _TAI_OCTETS, 0
+        cost = np.append(0, np.cumsum(cell_octets + area_octets * starts_of_runs(areas)))
+        room, start = self._room(pool, cell_octets + 2 * area_octets) - area_octets, 0
         while start < len(keys):
-            end = min(int(np.searchsorted(cost, cost[start] + room, "right")) - 1, start + _MAX_ITEMS)
+            end = min(int(np.searchsorted(cost, cost[start] + room, "right")) - 1, start + most)
             boundary = int(enb_starts[np.searchsorted(enb_starts, end, "right") - 1])
             cut = slice(start, start := boundary if boundary > start else end)
-            self.add(Part(pool, tais_of_keys(distinct(areas[cut])), cells_of_keys(keys[cut])), keys[cut], areas[cut])
+            route = areas_of_keys(distinct(areas[cut])) if radio.has_sibs else None
+            self.add(Part(pool, route, cells_of_keys(keys[cut]), radio=radio), keys[cut], areas[cut])
 
-    def _cuts(self, pool: str | None, items: int, octets_each: int) -> list[slice]:
-        step = min(self._room(pool, octets_each) // octets_each, _MAX_ITEMS) if items else 1
+    def _area_cuts(self, pool: str | None, radio: Radio, items: int) -> list[slice]:
+        return self._cuts(pool, items, 2 * _sizes(radio)[1], 1 if radio.is_5gs else _MAX_ITEMS)
+
+    def _cuts(self, pool: str | None, items: int, octets_each: int, most: int = _MAX_ITEMS) -> list[slice]:
+        step = min(self._room(pool, octets_each) // octets_each, most) if items else 1
         return [slice(start, min(start + step, items)) for start in range(0, items, step)]
 
     def _room(self, pool: str | None, least: int) -> int:
         if (room := self._limits.of(pool) - self._overhead) < least:
             raise ValueError(f"the text leaves no room for an area within max_request_octets, {self._limits.of(pool)}")
         return room
+
+
+def _sizes(radio: Radio) -> tuple[int, int, int]:
+    """The octets of a cell and of its tracking area in a request, and the most cells in one."""
+    if not radio.has_sibs:
+        return 7, 0, _MAX_CONTROLLED_CELLS
+    return 7 + (radio is Radio.NR), 6 + radio.is_5gs, _MAX_ITEMS
 
 
 def _union(found: list[Rows], size: int) -> Rows:

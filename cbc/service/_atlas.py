@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from sbcap.cells import CellTable
 from sbcap.cells._boundaries import Boundaries
-from sbcap.cells._keys import Keys, Rows, distinct, find, key_text, plmn_of
+from sbcap.cells._keys import NUMBER_MASK, Keys, Rows, area_text, distinct, find, key_text, rows_of_radio
+from sbcap.identities import Radio
 
 MAX_SINGLE_CELLS, MAX_OUTLINES = 1500, 4000
 SQUARE_PIXELS, MAX_SQUARES = 56, 20_000
@@ -59,7 +60,7 @@ class Atlas:
 
     def bounds(self, keys: Keys | None = None) -> list[float] | None:
         """West, south, east and north, the short way round. None if no cell has a position."""
-        rows = slice(0, self.table.lte_rows) if keys is None else self._rows(keys)[0]
+        rows = slice(None) if keys is None else self._rows(keys)[0]
         latitudes, longitudes = self.table.latitudes[rows], self.table.longitudes[rows]
         if not (placed := ~np.isnan(latitudes)).any():
             return None
@@ -69,13 +70,13 @@ class Atlas:
             float(n) for n in (longitudes.min(), latitudes[placed].min(), longitudes.max(), latitudes[placed].max())
         ]
 
-    def cells(self, view: View, marks: Marks | None) -> Document:
-        """Only LTE cells, since no other is warned."""
+    def cells(self, view: View, marks: Marks | None, radio: Radio | None = None) -> Document:
         table, width = self.table, min(view.east - view.west, 360)
-        eastings = table.longitudes[: table.lte_rows] - view.west
+        eastings = table.longitudes - view.west
         eastings -= 360 * np.floor(eastings / 360)
-        latitudes = table.latitudes[: table.lte_rows]
+        latitudes = table.latitudes
         rows = np.flatnonzero((eastings <= width) & (latitudes >= view.south) & (latitudes <= view.north))
+        rows = rows if radio is None else rows[rows_of_radio(table.keys[rows], radio)]
         kinds, names = np.zeros(len(table), np.uint8), (None, *(marks.names if marks else ()))
         for keys, marked in marks.layers if marks else ():
             at, there = self._rows(keys)
@@ -120,7 +121,7 @@ class Atlas:
             table.beamwidths,
         )
         return [
-            {"cell": key_text(key), "tai": f"{plmn_of(key)}-{tac}", "pool": table.pools[pool]}
+            {"cell": key_text(key), "tai": area_text(key & ~NUMBER_MASK | tac), "pool": table.pools[pool]}
             | ({"lat": None, "lon": None} if math.isnan(lat) else {"lat": lat, "lon": lon})
             | {"radius_m": round(radius, 1), "azimuth": round(azimuth, 1), "beamwidth": round(beamwidth, 1)}
             for key, tac, lat, lon, radius, azimuth, beamwidth, pool in zip(
@@ -136,7 +137,7 @@ class Atlas:
 
     @cached_property
     def tais(self) -> list[str]:
-        return [key_text(key) for key in distinct(self.table.areas_of(np.arange(self.table.lte_rows))).tolist()]
+        return [area_text(key) for key in distinct(self.table.areas_of(np.arange(len(self.table)))).tolist()]
 
     def _rows(self, keys: Keys) -> tuple[Rows, NDArray[np.bool_]]:
         at, there = find(self.table.keys, keys)

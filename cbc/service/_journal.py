@@ -20,13 +20,14 @@ class Passed(NamedTuple):
     sent: bool
     name: str | None
     data: bytes
+    protocol: str
 
     def to_json(self) -> dict[str, Any]:
         about = {"number": self.number, "at": format_time(self.at), "peer": self.peer, "message": self.name}
         return about | {"direction": "sent" if self.sent else "received", "octets": len(self.data)}
 
     def decoded(self) -> dict[str, Any]:
-        reading = inspect(self.data)
+        reading = inspect(self.data, self.protocol)
         payload = Payload(reading.fields)
         problems = [*map(str, reading.problems), *payload.problems]
         return self.to_json() | {
@@ -68,10 +69,12 @@ class Journal:
         story = self._touch(alert_id)
         story.began, story.first_cell, story.last_cell, story._most_cells = at, None, None, 0
 
-    def add(self, alert_id: str, at: float, peer: str, sent: bool, name: str | None, data: bytes) -> None:
+    def add(
+        self, alert_id: str, at: float, peer: str, sent: bool, name: str | None, data: bytes, protocol: str
+    ) -> None:
         story = self._touch(alert_id)
         story.total += 1
-        story.pdus.append(Passed(story.total, at, peer, sent, name, data))
+        story.pdus.append(Passed(story.total, at, peer, sent, name, data, protocol))
         self._octets += len(data) + _OVERHEAD_OCTETS
         while story.pdus and (len(story.pdus) > MAX_PDUS or (self._octets > MAX_OCTETS and len(self._stories) == 1)):
             self._octets -= len(story.pdus.popleft().data) + _OVERHEAD_OCTETS

@@ -102,7 +102,7 @@ class LiveAlerts:
             message.alert_id,
             message.draft,
             message.serial,
-            target,
+            target.only(message.draft.radios),
             live.record.kind == "stop-all",
             recovered,
         )

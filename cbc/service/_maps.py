@@ -12,6 +12,7 @@ import trio
 from sbcap.cells import CellTable
 from sbcap.cells._boundaries import Boundaries
 from sbcap.cells._keys import Keys
+from sbcap.identities import Radio
 
 from .._errors import not_found
 from ..delivery import STATUSES, Snapshot, status_of
@@ -50,8 +51,8 @@ class Maps:
             len(self._previews) > _MAX_PREVIEWS or sum(map(len, self._previews.values())) > _MAX_PREVIEWED_CELLS
         ):
             self._previews.popitem(last=False)
-        pools, known = {part.pool for part in plan.target.parts}, self._peers.dispatcher.pools.keys()
-        mmes = [peer["name"] for peer in self._peers.to_json() if peer["pool"] in pools or pools - known]
+        pools = {pool.name for part in plan.target.parts for pool in self._peers.dispatcher.pools_for(part)}
+        mmes = [peer["name"] for peer in self._peers.to_json() if peer["pool"] in pools]
         return {"preview": name, "area": area.model_dump(mode="json", exclude_defaults=True), "mmes": mmes}
 
     async def marks(self, records: list[AlertRecord], previews: list[str]) -> Marks:
@@ -65,10 +66,10 @@ class Maps:
         layers = [(self._previews[name], 0) for name in dict.fromkeys(previews)] + [(failed, 1)]
         return Marks([(keys, np.full(len(keys), kind, np.uint8)) for keys, kind in layers], ("selected", "failed"))
 
-    async def cells(self, view: View, marks: Marks | None) -> Document:
+    async def cells(self, view: View, marks: Marks | None, radio: Radio | None) -> Document:
         if not (atlas := self._atlas):
             return {"cells": [], "squares": []}
-        return await self._core.compute(atlas.cells, view, marks, limiter=self._one_at_a_time)
+        return await self._core.compute(atlas.cells, view, marks, radio, limiter=self._one_at_a_time)
 
     async def bounds(self, marks: Marks | None) -> list[float] | None:
         layers = marks and (marks.layers if marks.names == STATUSES else marks.layers[:-1])  # not the failed cells

@@ -93,7 +93,7 @@ async def open_service(
 ) -> AsyncIterator[Service]:
     """Resume what the store holds, and deliver for the length of the block. Warnings stay on air after it.
 
-    Raises `StoreError`, `SctpError`, `OSError`, or `RefusedError` for a bad cell list, profile or other file.
+    Raises `StoreError`, `SctpError`, `TcpError`, `OSError`, or `RefusedError` for a bad cell list or other file.
     """
     rules = Rules.load(config)
     with closing(Store(config.db)) as store:
@@ -105,9 +105,9 @@ async def open_service(
         await service.live.recover()
         core.record("CBC", "cbc.start")
         try:
-            async with background_tasks() as nursery:
+            async with service.peers.wiring.opened(), background_tasks() as nursery:
                 nursery.start_soon(service.live.keep_stored)
-                await service.peers.start(nursery)
+                service.peers.start(nursery)
                 yield service
         finally:
             core.record("CBC", "cbc.stop")

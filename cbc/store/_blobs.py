@@ -11,20 +11,33 @@ from typing import Any
 
 import numpy as np
 
-from sbcap.cells._keys import Keys
-from sbcap.identities import CellList, EmergencyAreaList, TaiList
+from sbcap.cells._keys import LISTS, Keys
+from sbcap.identities import EmergencyAreaList, Radio
 
 from ..delivery import Snapshot
 from ..planning import Part, Target
 
 _VERSION = b"\1"
-_AREAS: dict[str, Any] = {"cells": CellList, "tais": TaiList, "emergency_areas": EmergencyAreaList}
-_AREA_NAMES = {kind: name for name, kind in _AREAS.items()}
+
+
+def _kinds(radio: Radio) -> dict[str, Any]:
+    return {"cells": LISTS[radio][0], "tais": LISTS[radio][1], "emergency_areas": EmergencyAreaList}
+
+
+def _describe(part: Part) -> dict[str, object]:
+    area = next((name for name, kind in _kinds(part.radio).items() if type(part.area) is kind), None)
+    return {"pool": part.pool, "area": area, "listed": part.listed} | ({"radio": part.radio} if part.radio else {})
+
+
+def _part(described: Any, route: bytes, area: bytes) -> Part:
+    kinds = _kinds(radio := Radio(described.get("radio", Radio.LTE)))
+    named = described["area"] and kinds[described["area"]].from_packed(area)
+    return Part(described["pool"], kinds["tais"].from_packed(route) or None, named, described["listed"], radio)
 
 
 def pack_target(target: Target) -> bytes:
     """Sections: the parts as JSON; keys; areas; the part of each cell; then each part's route and area."""
-    parts = [{"pool": p.pool, "area": _AREA_NAMES.get(type(p.area)), "listed": p.listed} for p in target.parts]
+    parts = [_describe(part) for part in target.parts]
     lists = [listed.packed if listed else b"" for part in target.parts for listed in (part.route, part.area)]
     return _join(
         json.dumps(parts).encode(),
@@ -37,15 +50,7 @@ def pack_target(target: Target) -> bytes:
 
 def unpack_target(blob: bytes) -> Target:
     header, keys, areas, part_of, *lists = _split(blob)
-    parts = (
-        Part(
-            p["pool"],
-            TaiList.from_packed(route) or None,
-            p["area"] and _AREAS[p["area"]].from_packed(area),
-            p["listed"],
-        )
-        for p, route, area in zip(json.loads(header), lists[::2], lists[1::2], strict=True)
-    )
+    parts = map(_part, json.loads(header), lists[::2], lists[1::2])
     return Target(tuple(parts), _sums(keys), _sums(areas), np.frombuffer(part_of, "<i4").astype(np.int32))
 
 

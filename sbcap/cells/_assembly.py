@@ -8,24 +8,22 @@ from numpy.typing import NDArray
 
 from ._batch import Batch, Mask
 from ._columns import label
-from ._identity import WITHIN_LAC, by_radio, identify
+from ._identity import by_radio, identify
 from ._keys import (
     NO_KEYS,
     NUMBER_MASK,
-    RADIO_SHIFT,
     Keys,
     Rows,
     distinct,
     find,
     key_text,
-    plmn_of,
     spans,
     starts_of_runs,
 )
 from ._options import CellOptions
 from ._report import Findings
 from ._siting import locate
-from ._table import CellTable, Floats, Radio
+from ._table import CellTable, Floats
 from ._values import ABSENT, MAX_LABELS, TOO_MANY_LABELS, checked_label, text_of, whole, words
 
 L = TypeVar("L", int, str)
@@ -150,7 +148,7 @@ class Assembly:
         cell_of[repeats[~same]] = ABSENT
 
         def also(at: int) -> str:
-            return f"cell {_name(int(keys[repeats[at]]))} is also on {findings.name(int(places[originals[at]]))}"
+            return f"cell {key_text(int(keys[repeats[at]]))} is also on {findings.name(int(places[originals[at]]))}"
 
         def note(which: Mask, ending: str) -> None:
             found = np.flatnonzero(which)
@@ -177,7 +175,7 @@ class Assembly:
         at, there = find(keys, wanted)
         if len(missing := np.flatnonzero(~there)):
             first = missing[places[missing].argmin()]
-            text = f"cell {_name(int(wanted[first]))} is not in the list"
+            text = f"cell {key_text(int(wanted[first]))} is not in the list"
             if there.any():
                 findings.note(
                     int(places[first]),
@@ -186,12 +184,6 @@ class Assembly:
             else:
                 findings.fail(int(places[first]), f"{text}, nor is any other")
         return np.where(there, at, ABSENT)
-
-
-def _name(key: int) -> str:
-    if key >> RADIO_SHIFT >= Radio.UMTS and key & WITHIN_LAC:
-        return f"{plmn_of(key)}-{key & 0xFFFF} of LAC {key >> 16 & 0xFFFF}"
-    return key_text(key)
 
 
 def _seconds(value: object) -> float:

@@ -19,6 +19,7 @@ _HEADINGS = {
     "mnc_length": "mnclen mncdigits",
     "tac": "trackingareacode trackingarea ltetac | 5gstac nrtac",
     "lac": "locationareacode lactac taclac",
+    "sac": "serviceareacode",
     "ecgi": "",
     "eci": "ecellid eutrancellidentity eutrancellidentifier ecid longcellid longcid",
     "nci": "nrcellidentity nrcellid",

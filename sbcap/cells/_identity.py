@@ -14,15 +14,13 @@ from ._keys import RADIO_SHIFT, Keys, plmn_key
 from ._options import CellOptions
 from ._values import ABSENT, is_active, radio_of, shown, text_of, whole
 
-_CELL_BITS = {Radio.LTE: 28, Radio.NR: 36, Radio.UMTS: 28, Radio.GSM: 16}
-_CELL_COLUMNS = {Radio.LTE: ("eci", "cell", "nci"), Radio.NR: ("nci", "cell", "eci")}
+_EUTRA = Radio.LTE, Radio.NG_ENB
+_CELL_BITS = {Radio.LTE: 28, Radio.NR: 36, Radio.UMTS: 28, Radio.GSM: 16, Radio.NG_ENB: 28}
+_CELL_COLUMNS = dict.fromkeys(_EUTRA, ("eci", "cell", "nci")) | {Radio.NR: ("nci", "cell", "eci")}
 _OTHER_LOCAL_BITS = 0, 7, 10  # under a home, long macro and short macro eNB id (TS 36.413 9.2.1.37)
 _PLMN = re.compile(r"([0-9]{1,3})(?: ?[-/_:\u2013] ?| )([0-9]{1,3})")
 _ECGI = re.compile(r"([0-9]{3}[-/_: ]?[0-9]{2,3})[-/_: ](0[xX][0-9a-fA-F]+|[0-9]+(?:[-/_: ][0-9]+)?)")
 _NODE_AND_CELL = re.compile(r"([0-9]{1,7})[-/_:]([0-9]{1,3})")
-
-WITHIN_LAC = 1 << 32
-"""Marks the key of a GSM or UMTS cell whose 16 bits are unique only within its LAC. The LAC stands above them."""
 
 
 def lacking(layout: Layout, options: CellOptions, needs_tac: bool) -> list[str]:
@@ -68,17 +66,22 @@ def identify(batch: Batch, radio: Radio, options: CellOptions, needs_tac: bool) 
         _split_ecgis(batch, column)
     networks = _networks(batch, options)
     name = batch.layout.first("tac", "lac") if radio in _CELL_COLUMNS else batch.layout.first("lac", "tac")
-    tacs = batch.wholes(name, most := 0xFFFFFF if radio is Radio.NR else 0xFFFF)
+    tacs = batch.wholes(name, most := 0xFFFFFF if radio.is_5gs else 0xFFFF)
     if options.tac is not None:
         if options.tac > most:
-            batch.refuse(tacs == ABSENT, f"--tac {options.tac} is above the largest for {radio.name}, {most}")
+            batch.refuse(tacs == ABSENT, f"--tac {options.tac} is above the largest for {radio.title}, {most}")
         batch.note(tacs != ABSENT, "the row's own TAC is used, not --tac")
         tacs[tacs == ABSENT] = options.tac
-    if needs_tac:
+    if needs_tac or not radio.has_sibs:
         batch.refuse(tacs == ABSENT, f"it has no {name}; --tac gives one to such rows")
     cells = _cells(batch, radio, column)
-    if radio not in _CELL_COLUMNS:
-        cells = np.where(cells <= 0xFFFF, WITHIN_LAC | tacs << 16 | cells, cells)
+    if radio is Radio.UMTS:
+        sacs = batch.wholes("sac", 0xFFFF)
+        guessed = (sacs == ABSENT) & (cells > 0xFFFF)
+        batch.note(guessed, "with no column sac, a UMTS cell's service area is taken as the last 16 bits of its id")
+        cells = np.where(sacs == ABSENT, cells & 0xFFFF, sacs)
+    if not radio.has_sibs:
+        cells = tacs << 16 | cells
     return radio << RADIO_SHIFT | networks | cells, tacs
 
 
@@ -162,7 +165,7 @@ def _parts(plmn: object) -> tuple[str, str]:
 def _cells(batch: Batch, radio: Radio, column: str) -> Keys:
     """From the whole identity, or from the node's id and the local cell. Where a row has both, they must agree."""
     bits = _CELL_BITS[radio]
-    if radio is Radio.LTE and column in batch.values:
+    if radio in _EUTRA and column in batch.values:
         _join_pairs(batch, column)
     cells = batch.wholes(column, (1 << bits) - 1)
     node = batch.layout.first("gnb", "enb") if radio is Radio.NR else "enb"
@@ -213,7 +216,7 @@ def _under_nodes(batch: Batch, radio: Radio, cells: Keys, column: str, node: str
             f"{node} {nodes[row]} and local cell {locals_[row]} do not fit {bits - shift[row]} and {shift[row]} bits"
         ),
     )
-    if radio is Radio.LTE:
+    if radio in _EUTRA:
         agree = (cells >> 8 == nodes) & ((locals_ == ABSENT) | (cells & 0xFF == locals_))
         for other in _OTHER_LOCAL_BITS:
             agree |= (cells >> other == nodes) & (cells >> 8 != nodes)

@@ -3,13 +3,32 @@
     cell key    radio (4 bits)   PLMN (24)   cell identity (36)
     area key    radio (4 bits)   PLMN (24)   TAC (36)
 
-LTE is radio 0. The cells of a macro eNB share all but the last 8 bits of their keys.
+LTE is radio 0. The cells of a macro eNB share all but the last 8 bits of their keys. In GSM and UMTS the identity is
+the LAC and then the CI or SAC, 16 bits each, and the area is the location area.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..identities import CellCountList, CellList, Ecgi, GlobalEnbId, Plmn, TaiList
+from ..identities import (
+    CellList,
+    CgiList,
+    Ecgi,
+    GlobalEnbId,
+    GlobalGnbId,
+    GlobalNgEnbId,
+    LaiList,
+    NrCellList,
+    NrCgi,
+    PackedList,
+    Plmn,
+    Radio,
+    SaiList,
+    Tai5gsList,
+    TaiList,
+)
 
 Keys = NDArray[np.int64]
 Rows = NDArray[np.intp]
@@ -17,6 +36,18 @@ Rows = NDArray[np.intp]
 NUMBER_BITS, RADIO_SHIFT = 36, 60
 NUMBER_MASK = (1 << NUMBER_BITS) - 1
 NO_KEYS: Keys = np.empty(0, np.int64)
+
+Cells = CellList | NrCellList | SaiList | CgiList
+Areas = TaiList | Tai5gsList | LaiList
+Node = GlobalEnbId | GlobalGnbId | GlobalNgEnbId
+
+LISTS: dict[Radio, tuple[type[Cells], type[Areas]]] = {
+    Radio.LTE: (CellList, TaiList),
+    Radio.NR: (NrCellList, Tai5gsList),
+    Radio.UMTS: (SaiList, LaiList),
+    Radio.GSM: (CgiList, LaiList),
+    Radio.NG_ENB: (CellList, Tai5gsList),
+}
 
 
 def plmn_key(plmn: Plmn) -> int:
@@ -27,15 +58,33 @@ def plmn_of(key: int) -> Plmn:
     return Plmn((key >> NUMBER_BITS & 0xFFFFFF).to_bytes(3))
 
 
+def radio_of_key(key: int) -> Radio:
+    return Radio(key >> RADIO_SHIFT)
+
+
+def rows_of_radio(ordered: Keys, radio: Radio) -> slice:
+    return slice(*np.searchsorted(ordered, [radio << RADIO_SHIFT, radio + 1 << RADIO_SHIFT]).tolist())
+
+
 def key_text(key: int) -> str:
-    """As `001-01-257`."""
-    return f"{plmn_of(key)}-{key & NUMBER_MASK}"
+    """Of a cell, as `001-01-257` or `gsm:001-01-1-11`."""
+    radio, number = radio_of_key(key), key & NUMBER_MASK
+    return radio.name_of(f"{plmn_of(key)}-{number if radio.has_sibs else f'{number >> 16}-{number & 0xFFFF}'}")
 
 
-def enb_range(enb: GlobalEnbId) -> tuple[int, int]:
+def area_text(key: int) -> str:
+    return radio_of_key(key).name_of(f"{plmn_of(key)}-{key & NUMBER_MASK}")
+
+
+def node_range(node: Node) -> tuple[int, int]:
     """The keys of its cells run from the first up to the second."""
-    shift = Ecgi.BITS - enb.kind.value
-    return plmn_key(enb.plmn) + (enb.enb_id << shift), plmn_key(enb.plmn) + (enb.enb_id + 1 << shift)
+    if isinstance(node, GlobalGnbId):
+        radio, number, shift = Radio.NR, node.gnb_id, NrCgi.BITS - node.bits
+    else:
+        radio = Radio.NG_ENB if isinstance(node, GlobalNgEnbId) else Radio.LTE
+        number, shift = node.enb_id, Ecgi.BITS - node.kind.value
+    network = radio << RADIO_SHIFT | plmn_key(node.plmn)
+    return network + (number << shift), network + (number + 1 << shift)
 
 
 def _words(packed: bytes, stride: int, first: int, last: int) -> Keys:
@@ -46,30 +95,39 @@ def _words(packed: bytes, stride: int, first: int, last: int) -> Keys:
     return wide.view(">i8").ravel().astype(np.int64)
 
 
-def _octets(words: Keys, stride: int) -> bytes:
-    return words.astype(">i8").view(np.uint8).reshape(-1, 8)[:, 8 - stride :].tobytes()
+def _layout(kind: Any) -> tuple[int, int]:
+    """Where an item's number ends, and the bits of padding after it."""
+    bits: int = kind._ITEM.BITS
+    return 3 + (bits + 7) // 8, -bits % 8
 
 
-def keys_of_cells(cells: CellList | CellCountList) -> Keys:
-    words = _words(cells.packed, cells.STRIDE, 0, 7)
-    return words >> 32 << NUMBER_BITS | (words & 0xFFFFFFFF) >> 4
+def keys_of(listed: PackedList[Any], radio: Radio = Radio.LTE) -> Keys:
+    """Of cells, with or without counts, or of areas."""
+    packed, (end, spare) = listed.packed, _layout(type(listed))
+    networks = _words(packed, listed.STRIDE, 0, 3) << NUMBER_BITS
+    return networks | _words(packed, listed.STRIDE, 3, end) >> spare | int(radio) << RADIO_SHIFT
 
 
-def counts_of_cells(cells: CellCountList) -> Keys:
-    return _words(cells.packed, cells.STRIDE, 7, 9)
+def counts_of(listed: PackedList[Any]) -> Keys:
+    """Zeros for a list that has none."""
+    return _words(listed.packed, listed.STRIDE, _layout(type(listed))[0], listed.STRIDE)
 
 
-def cells_of_keys(keys: Keys) -> CellList:
-    return CellList.from_packed(_octets(keys >> NUMBER_BITS << 32 | (keys & NUMBER_MASK) << 4, 7))
+def _packed(keys: Keys, kind: Any) -> bytes:
+    (end, spare), wide = _layout(kind), keys.astype(np.uint64)
+    words = (wide >> NUMBER_BITS & 0xFFFFFF) << 8 * (end - 3) | (wide & NUMBER_MASK) << spare
+    return words.astype(">u8").view(np.uint8).reshape(-1, 8)[:, 8 - end :].tobytes()
 
 
-def keys_of_tais(tais: TaiList) -> Keys:
-    words = _words(tais.packed, 5, 0, 5)
-    return words >> 16 << NUMBER_BITS | words & 0xFFFF
+def cells_of_keys(keys: Keys) -> Cells:
+    """There must be some, all of one radio."""
+    kind = LISTS[radio_of_key(int(keys[0]))][0]
+    return kind.from_packed(_packed(keys, kind))
 
 
-def tais_of_keys(keys: Keys) -> TaiList:
-    return TaiList.from_packed(_octets(keys >> NUMBER_BITS << 16 | keys & 0xFFFF, 5))
+def areas_of_keys(keys: Keys) -> Areas:
+    kind = LISTS[radio_of_key(int(keys[0]))][1]
+    return kind.from_packed(_packed(keys, kind))
 
 
 def find(ordered: Keys, wanted: Keys) -> tuple[Rows, NDArray[np.bool_]]:

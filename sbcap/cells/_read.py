@@ -71,8 +71,6 @@ def read_cells(
     table = assembly.table(findings, of_geocodes)
     if not len(table) and not findings.has_errors:
         findings.fail(0, "no cell is left" if findings.skipped else "it has no cells")
-    elif len(table) and not table.lte_rows:
-        findings.note(0, "it has no LTE cell, and only those are warned")
     problems = sorted(findings.problems() + of_geocodes.problems(), key=lambda problem: not problem.fatal)
     return CellReport(table, findings.skipped, tuple(problems[:MAX_PROBLEMS]))
 

@@ -18,7 +18,7 @@ ABSENT = -1
 
 _NOT_GIVEN = frozenset({"", "N/A", "NA", "#N/A", "NULL", "\\N", "NAN", "NONE", "-", "--", "\u2013", "\u2014"})
 _RADIO = re.compile(
-    r"(?:[FT]DD)?(?:(?P<LTE>LTE|4G|EUTRAN?)|(?P<NR>NR|5G|NGRAN)|(?P<UMTS>UMTS|3G|WCDMA|UTRAN?)|(?P<GSM>GSM|2G|GERAN))"
+    r"(?:[FT]DD)?(?:(?P<LTE>LTE|4G|EUTRAN?)|(?P<NG_ENB>NGENB|ELTE)|(?P<NR>NR|5G|NGRAN)|(?P<UMTS>UMTS|3G|WCDMA|UTRAN?)|(?P<GSM>GSM|2G|GERAN))"
     r"(?:LTE|NR|UMTS|GSM|[2-5]G)?(?:[FT]DD|N?SA|A|M)?(?:[0-9]{3,4})?"
 )
 _NEVER_WARNED = re.compile(r"CDMA(2000)?|EVDO|(LTE)?NBIOT")
@@ -78,7 +78,7 @@ def radio_of(value: object) -> Radio | None:
         return Radio[str(match.lastgroup)]
     if _NEVER_WARNED.fullmatch(word):
         return None
-    raise ValueError(f"radio: {shown(value)} is not LTE, NR, UMTS or GSM")
+    raise ValueError(f"radio: {shown(value)} is not LTE, NR, UMTS or GSM, nor ng-eNB")
 
 
 def is_active(value: object) -> bool:

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..identities import Radio
-from ._identity import WITHIN_LAC
 from ._keys import NUMBER_BITS, NUMBER_MASK, RADIO_SHIFT, Rows, plmn_of
 from ._outline import outline_text
 from ._table import CellTable
@@ -23,9 +22,9 @@ def write_cells(table: CellTable, out: TextIO) -> None:
     labels = _joined(table.emergency_areas, len(table)), _joined(table.geocodes, len(table))
     for start in range(0, len(table), _BATCH):
         keys = table.keys[rows := slice(start, start + _BATCH)]
-        within_lac = (keys >> RADIO_SHIFT >= Radio.UMTS) & (keys & WITHIN_LAC > 0)
+        within_lac = np.isin(keys >> RADIO_SHIFT, (Radio.UMTS, Radio.GSM))
         columns = [
-            _texts(keys >> RADIO_SHIFT, lambda radio: Radio(radio).name),
+            _texts(keys >> RADIO_SHIFT, lambda radio: Radio(radio).title),
             _texts(keys >> NUMBER_BITS, lambda network: str(plmn_of(network << NUMBER_BITS))),
             _texts(table.tacs[rows], str),
             (keys & np.where(within_lac, 0xFFFF, NUMBER_MASK)).tolist(),
