@@ -1,0 +1,205 @@
+"""An AMF that looks like a PWS-IWF: SBc-AP messages go in and come out."""
+
+import logging
+import ssl
+import uuid
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from urllib.parse import quote
+
+import trio
+
+from .._errors import DecodeError
+from .._tasks import background_tasks
+from ..capture import Address
+from ..protocols import Message
+from ..protocols.sbc_ap import Cause
+from ..tcp import Tcp, TcpError, Url
+from ._bodies import SUBSCRIPTIONS, TRANSFER, InfoClass, Notification, Subscription, TransferResult
+from ._client import Client, Exchange
+from ._http import Request, Response, problem
+from ._inbox import Inbox
+from ._mapping import WarningRequest, WarningResponse, cause_of, response_to, to_indication, to_transfer
+
+_log = logging.getLogger(__name__)
+
+_RENEWAL_PAUSE = 1.0
+"""A renewal may itself use up a connection, and so call for the next."""
+_PARTING_TIME = 1.0
+
+
+class AmfLink:
+    """Once lost it stays so: the AMF may have restarted. Open another, and write everything again."""
+
+    def __init__(self, url: Url, client: Client, on_ngap: Callable[[bytes, bool], object]) -> None:
+        self.url, self._client, self._on_ngap = url, client, on_ngap
+        self._nf_id = str(uuid.uuid4())
+        self._subscriptions: list[str] = []
+        self._connected, self._local_host = trio.Event(), ""
+        self._lost, self._reason = trio.Event(), ""
+        client.on_connect = self._on_connect
+
+    @property
+    def is_lost(self) -> bool:
+        return self._lost.is_set()
+
+    async def wait_lost(self) -> str:
+        """Returns why."""
+        await self._lost.wait()
+        return self._reason
+
+    def give_up(self, reason: str) -> None:
+        self._reason = self._reason or reason
+        self._lost.set()
+
+    async def request(self, request: WarningRequest) -> WarningResponse:
+        """Raises `TcpError` on timeout or loss. Requests leave in the order of the calls."""
+        return await self.submit(request)()
+
+    def submit(self, request: WarningRequest) -> Callable[[], Awaitable[WarningResponse]]:
+        """As `request`, in two steps: it takes its place in the order now, and what is returned awaits the answer."""
+        if self.is_lost:
+            return partial(self._answer_here, request, None)
+        try:
+            transfer = to_transfer(request, self._nf_id)
+        except ValueError as error:
+            _log.warning("%s: refusing a %s: %s", self.url, request.name, error)
+            return partial(self._answer_here, request, Cause.PARAMETER_VALUE_INVALID)
+        if getattr(request, "test_flag_5gs", False):
+            return partial(self._answer_here, request, Cause.MESSAGE_ACCEPTED)
+        self._on_ngap(transfer.pdu, True)
+        return partial(self._answer, request, self._client.submit(Request("POST", TRANSFER, transfer.body())))
+
+    async def _answer_here(self, request: WarningRequest, cause: Cause | None) -> WarningResponse:
+        await trio.lowlevel.checkpoint()
+        if cause is None:
+            raise TcpError(self._reason)
+        return response_to(request, cause)
+
+    async def _answer(self, request: WarningRequest, exchange: Exchange) -> WarningResponse:
+        if not (response := await exchange.response()).is_success:
+            _log.warning("%s refuses a %s: %s", self.url, request.name, response)
+            return response_to(request, cause_of(response.status))
+        try:
+            result = TransferResult.read(response.body)
+            answer = response_to(request, Cause.MESSAGE_ACCEPTED, result.unknown_tais)
+        except ValueError as error:
+            raise TcpError(str(error)) from None
+        if result.subscription_missing:
+            self.give_up("the AMF misses the subscription, and may have restarted")
+        return answer
+
+    def _notified(self, on_indication: Callable[[Message], object], request: Request) -> Response:
+        try:
+            notifications = Notification.read(request.body)
+        except DecodeError as error:
+            return self._refuse(error)
+        response = Response(204)
+        for notification in notifications:
+            self._on_ngap(notification.pdu, False)
+            try:
+                indication = to_indication(notification)
+            except ValueError as error:
+                response = self._refuse(error)
+            else:
+                on_indication(indication)
+        return response
+
+    def _refuse(self, error: ValueError) -> Response:
+        _log.warning("%s: refusing a notification: %s", self.url, error)
+        return problem(400, "INVALID_MSG_FORMAT", str(error))
+
+    def _on_connect(self, local: Address) -> None:
+        self._local_host = local.host
+        self._connected.set()
+
+    async def _run_client(self) -> None:
+        try:
+            await self._client.run()
+        except Exception:  # a fault of ours ends this link alone
+            _log.exception("%s: dropping the link after an internal error", self.url)
+        self.give_up(self._client.ended)
+        self._connected.set()
+
+    async def _subscribe(self, callback: Url) -> None:
+        await self._connected.wait()
+        self._connected = trio.Event()
+        if callback.address.host in ("0.0.0.0", "::"):
+            callback = replace(callback, address=callback.address._replace(host=self._local_host))
+        for info_class in InfoClass:
+            body = Subscription(info_class, str(callback), self._nf_id).body()
+            if not (response := await self._client.submit(Request("POST", SUBSCRIPTIONS, body)).response()).is_success:
+                raise TcpError(f"the AMF refuses a subscription to {info_class}: {response}")
+            try:
+                self._subscriptions.append(Subscription.read_id(response.body))
+            except DecodeError as error:
+                raise TcpError(str(error)) from None
+
+    async def _renew(self, callback: Url) -> None:
+        """On each new connection. Whether the AMF still knows the old subscriptions tells whether it has restarted."""
+        try:
+            while True:
+                old = list(self._subscriptions)
+                await self._subscribe(callback)
+                # An AMF that counts from 1 hands out the old ids again, and deleting those would succeed.
+                forgotten = len(set(self._subscriptions)) < len(self._subscriptions)
+                for subscription_id in () if forgotten else old:
+                    response = await self._delete(subscription_id).response()
+                    self._subscriptions.remove(subscription_id)
+                    if forgotten := response.status == 404:
+                        break
+                    if not response.is_success:
+                        raise TcpError(f"the AMF refuses to end a subscription: {response}")
+                if forgotten:
+                    raise TcpError("the AMF has forgotten the subscription, and may have restarted")
+                await trio.sleep(_RENEWAL_PAUSE)
+        except TcpError as error:
+            self.give_up(str(error))
+
+    def _delete(self, subscription_id: str) -> Exchange:
+        return self._client.submit(Request("DELETE", f"{SUBSCRIPTIONS}/{quote(subscription_id, safe='')}"))
+
+    async def _unsubscribe(self) -> None:
+        for exchange in [self._delete(each) for each in dict.fromkeys(self._subscriptions)]:
+            with suppress(TcpError):
+                await exchange.response()
+
+
+@asynccontextmanager
+async def open_amf_link(
+    tcp: Tcp,
+    url: Url,
+    inbox: Inbox,
+    *,
+    timeout: float = 5.0,
+    tls: ssl.SSLContext | None = None,
+    on_indication: Callable[[Message], object],
+    on_ngap: Callable[[bytes, bool], object] = lambda pdu, sent: None,
+) -> AsyncIterator[AmfLink]:
+    """Connect and subscribe, or raise `TcpError`. `tls` is for an `https` URL; without it the system's CAs count.
+
+    `on_ngap` sees each NGAP PDU, and whether it is being sent, before anything else is done with it. An indication
+    comes on another connection than the response to its request, and may come first.
+    """
+    link = AmfLink(url, Client(tcp, url, timeout=timeout, tls=tls), on_ngap)
+    connection = trio.CancelScope(shield=True)  # it outlasts a cancellation, to unsubscribe
+
+    async def stay_connected() -> None:
+        with connection:
+            await link._run_client()
+
+    with inbox.place_for(partial(link._notified, on_indication)) as callback:
+        async with background_tasks() as outer:
+            outer.start_soon(stay_connected)
+            try:
+                await link._subscribe(callback)
+                async with background_tasks() as inner:
+                    inner.start_soon(link._renew, callback)
+                    yield link
+            finally:
+                link.give_up("the link was closed at this end")
+                with trio.move_on_after(_PARTING_TIME, shield=True):
+                    await link._unsubscribe()
+                connection.cancel()
