@@ -5,21 +5,43 @@ async with open_network(transport, endpoint, generate_enbs(3), handsets=[phone :
     print(network.on_air(), phone.screen)
 """
 
+from ._common import parse_cell
 from ._fault import Fault
 from ._file import NetworkFile, load_network
 from ._network import Network, open_network
 from .core import MmeConfig, MmeNode, TraceRecord
 from .handset import Decision, Handset, HandsetSettings, Outcome, Presentation, Signal, Usim
-from .radio import Broadcast, CellConfig, Coverage, Enb, EnbConfig, enbs_of, generate_enbs
+from .radio import (
+    Broadcast,
+    Bsc,
+    CellConfig,
+    Coverage,
+    Enb,
+    EnbConfig,
+    Gnb,
+    GnbConfig,
+    RadioNode,
+    Rnc,
+    bscs_of,
+    enbs_of,
+    generate_enbs,
+    gnbs_of,
+    rncs_of,
+)
+from .radio._attach import attach_gnbs
+from .radio._serve import open_bsc, open_rnc
 
 __all__ = [
     "Broadcast",
+    "Bsc",
     "CellConfig",
     "Coverage",
     "Decision",
     "Enb",
     "EnbConfig",
     "Fault",
+    "Gnb",
+    "GnbConfig",
     "Handset",
     "HandsetSettings",
     "MmeConfig",
@@ -28,11 +50,20 @@ __all__ = [
     "NetworkFile",
     "Outcome",
     "Presentation",
+    "RadioNode",
+    "Rnc",
     "Signal",
     "TraceRecord",
     "Usim",
+    "attach_gnbs",
+    "bscs_of",
     "enbs_of",
     "generate_enbs",
+    "gnbs_of",
     "load_network",
+    "open_bsc",
     "open_network",
+    "open_rnc",
+    "parse_cell",
+    "rncs_of",
 ]

@@ -10,11 +10,11 @@ import trio
 
 from sbcap.capture import PcapWriter
 from sbcap.cbs import Point
-from sbcap.identities import Ecgi
+from sbcap.identities import AnyCell, Ecgi
 
 from ._geometry import DEGREE_M, distance_m
 from .handset import Decision, Handset, Outcome
-from .radio import Coverage, Enb
+from .radio import Coverage, RadioNode
 from .radio._cell import Cell
 
 _log = logging.getLogger(__name__)
@@ -23,9 +23,9 @@ MAX_HANDSETS = 1000
 
 
 class Air:
-    def __init__(self, enbs: Sequence[Enb], pcap: PcapWriter | None, on_change: Callable[[], object]) -> None:
+    def __init__(self, nodes: Sequence[RadioNode], pcap: PcapWriter | None, on_change: Callable[[], object]) -> None:
         self.handsets: dict[str, Handset] = {}
-        self._enbs, self._pcap, self._on_change = enbs, pcap, on_change
+        self._nodes, self._pcap, self._on_change = nodes, pcap, on_change
         self._listening: dict[Cell, list[Handset]] = {}
         self._timer = trio.CancelScope()
 
@@ -44,7 +44,7 @@ class Air:
         handset._on_decision = handset._on_switch_on = None
         del self.handsets[handset.name]
 
-    def place(self, handset: Handset, position: Point | None, named: Ecgi | None) -> None:
+    def place(self, handset: Handset, position: Point | None, named: AnyCell | None) -> None:
         """With neither, on the network's first cell. With only a cell, in the middle of its coverage."""
         now = trio.current_time()
         cell = self.cell(named) if named else self._covering(position) if position else next(self._cells(), None)
@@ -54,7 +54,7 @@ class Air:
         if cell and handset in self._listening.get(cell, ()):
             return
         self._leave(handset)
-        handset.camp(*((cell.config.ecgi, cell.config.tai) if cell else (None, None)))
+        handset.camp(*((cell.config.id, cell.config.tai) if cell else (None, None)))
         if cell:
             cell.transmit(now)
             cell.listen(partial(self._transmitted, cell), now)
@@ -62,7 +62,7 @@ class Air:
         self._read_primaries(handset)
 
     def _read_primaries(self, handset: Handset) -> None:
-        """SIB10 is there all the time; text waits for its next repetition."""
+        """A primary notification is there all the time; text waits for its next repetition."""
         now = trio.current_time()
         for broadcast in self.cell(handset.cell).on_air(now) if handset.cell else ():
             if broadcast.primary:
@@ -70,7 +70,7 @@ class Air:
         self._timer.cancel()
         self._on_change()
 
-    def cell(self, named: Ecgi) -> Cell:
+    def cell(self, named: AnyCell) -> Cell:
         if not (cell := self._by_identity.get(named)):
             raise ValueError(f"there is no simulated cell {named}")
         return cell
@@ -88,10 +88,10 @@ class Air:
 
     def _transmitted(self, cell: Cell, messages: Sequence[bytes], now: float) -> None:
         for message in messages:
-            if self._pcap:
+            if self._pcap and isinstance(cell.config.id, Ecgi):
                 self._pcap.write_system_information(message)
             for handset in self._listening[cell]:
-                handset.camp(cell.config.ecgi, cell.config.tai)  # its tracking area may have changed
+                handset.camp(cell.config.id, cell.config.tai)  # its tracking area may have changed
                 handset.receive(message, now)
         self._timer.cancel()
 
@@ -111,11 +111,11 @@ class Air:
         self._on_change()
 
     def _cells(self) -> Iterator[Cell]:
-        return (cell for enb in self._enbs for cell in enb._cells)
+        return (cell for node in self._nodes for cell in node._cells)
 
     @cached_property
-    def _by_identity(self) -> dict[Ecgi, Cell]:
-        return {cell.config.ecgi: cell for cell in self._cells()}
+    def _by_identity(self) -> dict[AnyCell, Cell]:
+        return {cell.config.id: cell for cell in self._cells()}
 
     @cached_property
     def _by_latitude(self) -> tuple[list[tuple[Coverage, Cell]], float]:

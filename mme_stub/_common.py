@@ -1,8 +1,11 @@
-"""What the MME and the eNBs do alike."""
+"""What the simulated nodes do alike."""
 
 from typing import Protocol
 
+from sbcap.identities import AnyCell, Cgi, Ecgi, NrCgi, Radio, Sai
 from sbcap.protocols import CriticalityDiagnostics, s1ap
+
+_CELLS: dict[Radio, type[AnyCell]] = {Radio.NR: NrCgi, Radio.UMTS: Sai, Radio.GSM: Cgi}
 
 
 class AboutWarning(Protocol):
@@ -10,6 +13,14 @@ class AboutWarning(Protocol):
     def message_id(self) -> int: ...
     @property
     def serial(self) -> int: ...
+
+
+def parse_cell(name: AnyCell | str, default: Radio = Radio.LTE) -> AnyCell:
+    """Read `001-01-257`, or a name with its radio, such as `gsm:001-01-1-11`."""
+    if not isinstance(name, str):
+        return name
+    radio, identity = Radio.split(name) if ":" in name else (default, name)
+    return _CELLS.get(radio, Ecgi).parse(identity)
 
 
 def name_of(message: AboutWarning) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Hashable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 
@@ -11,17 +11,18 @@ import trio
 from sbcap._tasks import background_tasks
 from sbcap.capture import PcapWriter
 from sbcap.cbs import Point
-from sbcap.identities import Ecgi, GlobalEnbId, Plmn, check_integer
-from sbcap.sctp import Endpoint, SctpError, Transport
+from sbcap.identities import AnyCell, GlobalEnbId, Plmn, check_integer
+from sbcap.sctp import Endpoint, Transport
 
 from ._air import Air
+from ._common import parse_cell
 from ._fault import Fault
 from ._faults import Faults
 from .core import MmeConfig, TraceRecord
 from .core._node import MmeNode, open_mme
 from .handset import Handset
-from .radio import Broadcast, Enb, EnbConfig
-from .radio._attach import Route, attach, s1_timers
+from .radio import Broadcast, Enb, EnbConfig, RadioNode
+from .radio._attach import Route, attach_all, s1_timers
 from .radio._config import MAX_ENBS
 from .radio._generate import TEST_PLMN
 
@@ -37,13 +38,16 @@ class Network:
 
     _faults: Faults
 
-    def __init__(self, enbs: list[Enb], air_pcap: PcapWriter | None) -> None:
+    def __init__(self, enbs: list[Enb], others: list[RadioNode], air_pcap: PcapWriter | None) -> None:
         self.enbs = enbs
         """The simulated ones."""
+        self.others = others
+        """Its gNBs, BSCs and RNCs."""
+        self._nodes = [*enbs, *others]
         self.mmes: list[MmeNode] = []
         self.trace: deque[TraceRecord] = deque(maxlen=_TRACE_RECORDS)
         """The latest records of all its MMEs."""
-        self._air = Air(enbs, air_pcap, self._change)
+        self._air = Air(self._nodes, air_pcap, self._change)
         self._changed = trio.Event()
 
     @property
@@ -53,10 +57,10 @@ class Network:
             raise ValueError("the network's first MME does not listen, or it has none")
         return self.mmes[0].endpoint
 
-    def on_air(self) -> dict[Ecgi, list[Broadcast]]:
+    def on_air(self) -> dict[AnyCell, list[Broadcast]]:
         """What the simulated cells are sending now. Silent cells are left out."""
         now = trio.current_time()
-        return {cell.config.ecgi: sent for enb in self.enbs for cell in enb._cells if (sent := cell.on_air(now))}
+        return {cell.config.id: sent for node in self._nodes for cell in node._cells if (sent := cell.on_air(now))}
 
     def enb(self, named: int | str | GlobalEnbId) -> Enb:
         """By its number, or its identity."""
@@ -90,13 +94,13 @@ class Network:
         self._change()
 
     def move(
-        self, handset: Handset, at: Point | tuple[float, float] | None = None, *, cell: Ecgi | str | None = None
+        self, handset: Handset, at: Point | tuple[float, float] | None = None, *, cell: AnyCell | str | None = None
     ) -> None:
         """To a latitude and longitude, and the nearest cell that covers it; or to a cell, wherever that is."""
         if at is None and cell is None:
             raise ValueError("say where to: a position, a cell, or both")
         position = Point(*at) if isinstance(at, tuple) else at
-        self._air.place(self._own(handset), position, Ecgi.parse(cell) if isinstance(cell, str) else cell)
+        self._air.place(self._own(handset), position, None if cell is None else parse_cell(cell))
         self._change()
 
     def why(self, handset: Handset, message_id: int, serial: int) -> str:
@@ -150,6 +154,7 @@ async def open_network(
     enbs: Iterable[EnbConfig | Enb] = (),
     *,
     remote_mmes: Iterable[Endpoint] = (),
+    others: Iterable[RadioNode | Iterable[RadioNode]] = (),
     handsets: Iterable[Handset] = (),
     faults: Iterable[Fault] = (),
     on_trace: Callable[[TraceRecord], object] | None = None,
@@ -158,7 +163,8 @@ async def open_network(
     """Run a network for the length of the block, which is entered once every eNB is set up with each of its MMEs.
 
     An endpoint alone stands for one strict MME that listens there. Every eNB also attaches to the `remote_mmes`.
-    An `Enb` may be in several networks. `air_pcap` gets what the cells with a handset send.
+    An `Enb` may be in several networks. `air_pcap` gets the LTE SIBs of the cells with a handset.
+    `others` are gNBs, BSCs and RNCs, or lists of them. Their cells join the air; the caller serves their links.
 
     Raises `ValueError` for a network that cannot be, and `SctpError` if it cannot listen or an eNB cannot set up.
     """
@@ -178,8 +184,9 @@ async def open_network(
         [node for node in nodes if None in (c.pool, node.config.pool) or c.pool == node.config.pool] for c in configs
     ]
     associations = sum(map(len, served)) + len(remote) * len(nodes)
-    _check(configs, nodes, served, remote, associations)
-    network, timers = Network(nodes, air_pcap), s1_timers(transport.timers, associations)
+    rest = [node for some in others for node in ([some] if isinstance(some, RadioNode) else some)]
+    _check(configs, nodes, rest, served, remote, associations)
+    network, timers = Network(nodes, rest, air_pcap), s1_timers(transport.timers, associations)
 
     def trace(record: TraceRecord) -> None:
         network.trace.append(record)
@@ -195,7 +202,7 @@ async def open_network(
         nursery = await stack.enter_async_context(background_tasks())  # ends first: the eNBs take their leave
         network._faults = Faults(nursery, transport, nodes, network.mmes, remote, network._change)
         stack.callback(_dismantle, network)
-        for node in nodes:
+        for node in network._nodes:
             node._watchers.append(network._change)
         for handset in handsets:
             network.add_handset(handset)
@@ -205,7 +212,7 @@ async def open_network(
             except ValueError as error:
                 raise ValueError(f"fault {number} ({fault}): {error}") from None
         routes = [(mme._s1_from_here, own) for mme, own in zip(network.mmes, served, strict=True)]
-        await _attach_all(
+        await attach_all(
             nursery, [(Route(transport, to, timers), own) for to, own in routes + [(r, nodes) for r in remote]]
         )
         nursery.start_soon(network._air.run)
@@ -216,23 +223,12 @@ async def open_network(
         yield network
 
 
-async def _attach_all(nursery: trio.Nursery, routes: Sequence[tuple[Route, list[Enb]]]) -> None:
-    total = sum(len(own) for _, own in routes)
-    tell, results = trio.open_memory_channel[SctpError | None](total)
-    for route, own in routes:
-        for node in own:
-            nursery.start_soon(attach, route, node, tell.send_nowait)
-    for _ in range(total):
-        if failure := await results.receive():
-            raise failure
-
-
 def _dismantle(network: Network) -> None:
-    """So that its eNBs and handsets can go on in another."""
+    """So that its nodes and handsets can go on in another."""
     network.clear()
     for handset in network.handsets.values():
         network.remove_handset(handset)
-    for node in network.enbs:
+    for node in network._nodes:
         node._watchers.remove(network._change)
 
 
@@ -243,16 +239,21 @@ def _plmns(config: MmeConfig, enbs: list[Enb]) -> list[Plmn]:
 
 
 def _check(
-    mmes: list[MmeConfig], enbs: list[Enb], served: list[list[Enb]], remote: list[Endpoint], associations: int
+    mmes: list[MmeConfig],
+    enbs: list[Enb],
+    others: list[RadioNode],
+    served: list[list[Enb]],
+    remote: list[Endpoint],
+    associations: int,
 ) -> None:
-    check_integer("the number of MMEs", len(mmes) + len(remote), 1, _MAX_MMES)
+    check_integer("the number of MMEs", len(mmes) + len(remote), 0 if others and not enbs else 1, _MAX_MMES)
     check_integer("the number of eNBs", len(enbs), 0, MAX_ENBS)
     check_integer("the number of S1 associations", associations, 0, _MAX_ASSOCIATIONS)
     named: dict[str, Iterable[Hashable]] = {
         "MMEs with the name": (mme.name for mme in mmes),
         "MMEs with the address": remote,
         "eNBs with the id": (enb.config.id for enb in enbs),
-        "cells with the id": (cell.ecgi for enb in enbs for cell in enb.config.cells),
+        "cells with the id": (cell.config.id for node in (*enbs, *others) for cell in node._cells),
     }
     for what, names in named.items():
         for name, count in Counter(names).most_common(1):

@@ -2,10 +2,11 @@
 
 from collections import OrderedDict
 from collections.abc import Hashable
+from typing import get_args
 
 from sbcap import DecodeError
 from sbcap.cbs import Content, EtwsKind, Family, Scope, SerialNumber, WarningType, message_class
-from sbcap.identities import Ecgi, Plmn, Tai
+from sbcap.identities import AnyArea, AnyCell, Lai, Plmn
 
 from ._decisions import Outcome
 from ._reassembly import Heard
@@ -78,31 +79,42 @@ def _by_content(heard: Heard, settings: HandsetSettings) -> Refusal | None:
 
 
 class Duplicates:
-    """What has been shown, for as long as and as far as it counts (TS 23.041 8.2, 9.4.1.2.1)."""
+    """What has been shown, for as long as and as far as it counts (TS 23.041 8.2, 9.4.1.2.1).
+
+    Areas of two radios cannot be compared, so a public warning shown on one counts on all others of that PLMN.
+    """
 
     def __init__(self) -> None:
         self._shown: OrderedDict[Hashable, float] = OrderedDict()
 
-    def add(self, heard: Heard, cell: Ecgi, tai: Tai, now: float) -> None:
-        self._shown.pop(key := _key(heard, cell, tai), None)
-        self._shown[key] = now
+    def add(self, heard: Heard, cell: AnyCell, tai: AnyArea, now: float) -> None:
+        for key in _key(heard, cell, tai), _radio_key(heard, type(cell), tai):
+            self._shown.pop(key, None)
+            self._shown[key] = now
         while next(iter(self._shown.values())) <= now - DAY:
             self._shown.popitem(last=False)
 
-    def refusal(self, heard: Heard, cell: Ecgi, tai: Tai, in_japan: bool, now: float) -> Refusal | None:
+    def refusal(self, heard: Heard, cell: AnyCell, tai: AnyArea, in_japan: bool, now: float) -> Refusal | None:
         japan = tai.plmn.mcc in _JAPAN or (in_japan and tai.plmn.mcc.startswith("9"))
-        shown = self._shown.get(key := _key(heard, cell, tai))
-        if shown is None or now >= shown + (3600 if japan else DAY):
-            return None
-        return Outcome.DUPLICATE, f"it was shown in {key[-1]} within the last {'hour' if japan else '24 hours'}"
+        keys = [_key(heard, cell, tai)]
+        if message_class(heard.message_id).public_warning:
+            keys += [_radio_key(heard, kind, tai) for kind in get_args(AnyCell) if kind is not type(cell)]
+        for key in keys:
+            if key in self._shown and now < self._shown[key] + (3600 if japan else DAY):
+                return Outcome.DUPLICATE, f"it was shown in {key[-1]} within the last {'hour' if japan else '24 hours'}"
+        return None
 
 
-def _key(heard: Heard, cell: Ecgi, tai: Tai) -> tuple[Hashable, ...]:
+def _radio_key(heard: Heard, kind: type, tai: AnyArea) -> tuple[Hashable, ...]:
+    return heard.pair, heard.primary, kind, f"PLMN {tai.plmn} on another radio"
+
+
+def _key(heard: Heard, cell: AnyCell, tai: AnyArea) -> tuple[Hashable, ...]:
     scope = SerialNumber(heard.serial).scope
     area = (
         f"PLMN {tai.plmn}"
         if scope is Scope.PLMN
-        else f"tracking area {tai}"
+        else f"{'location' if isinstance(tai, Lai) else 'tracking'} area {tai}"
         if scope is Scope.TRACKING_AREA
         else f"cell {cell}"
     )

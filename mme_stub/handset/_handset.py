@@ -19,14 +19,15 @@ from typing import NamedTuple
 
 from sbcap import DecodeError
 from sbcap.cbs import Circle, Content, Coordinates, GeofenceTrigger, Point, Polygon, Scope, SerialNumber
-from sbcap.identities import Ecgi, Tai
-from sbcap.protocols import rrc
+from sbcap.identities import AnyArea, AnyCell
 
+from .._common import parse_cell
 from .._geometry import contains
 from . import _filters as filters
 from ._decisions import Decision, Decisions, Outcome
 from ._filters import DAY, Duplicates
 from ._presentation import SIGNAL_SECONDS, Presentation, present
+from ._radios import read
 from ._reassembly import Heard, Reassembly
 from ._settings import HandsetSettings
 
@@ -36,8 +37,8 @@ _MAX_HELD, _MAX_HISTORY = 1000, 10_000
 
 
 class _Serving(NamedTuple):
-    cell: Ecgi
-    tai: Tai
+    cell: AnyCell
+    tai: AnyArea
 
 
 @dataclass
@@ -65,7 +66,7 @@ class Handset:
         settings: HandsetSettings | None = None,
         *,
         at: Point | tuple[float, float] | None = None,
-        cell: Ecgi | str | None = None,
+        cell: AnyCell | str | None = None,
     ) -> None:
         """`at` is a latitude and a longitude. A network puts it on `cell`, or else on the nearest that covers it."""
         self.name, self.settings = name, settings or HandsetSettings()
@@ -77,7 +78,7 @@ class Handset:
         """What else is on the display, such as a message or a game. An alert covers it, and leaves it as it is."""
         self.fixes = 0
         """How often it has looked for its position."""
-        self._pinned = Ecgi.parse(cell) if isinstance(cell, str) else cell
+        self._pinned = None if cell is None else parse_cell(cell)
         self._serving: _Serving | None = None
         self._reassembly, self._duplicates, self._decisions = Reassembly(), Duplicates(), Decisions()
         self._fenced: dict[tuple[int, int], _Fenced] = {}
@@ -89,10 +90,10 @@ class Handset:
     # The radio
 
     @property
-    def cell(self) -> Ecgi | None:
+    def cell(self) -> AnyCell | None:
         return self._serving.cell if self._serving else None
 
-    def camp(self, cell: Ecgi | None, tai: Tai | None = None) -> None:
+    def camp(self, cell: AnyCell | None, tai: AnyArea | None = None) -> None:
         """Listen to this cell, or to none. A real handset reads these two from SIB1."""
         if (cell is None) != (tai is None):
             raise ValueError("give a cell with its tracking area, or neither")
@@ -102,10 +103,10 @@ class Handset:
         self._serving = _Serving(cell, tai) if cell and tai else None
 
     def receive(self, octets: bytes, now: float) -> None:
-        """One BCCH-DL-SCH message of its cell. Raises `DecodeError`, and has then done nothing."""
+        """One message in the form of its cell's radio. Raises `DecodeError`, and has then done nothing."""
         if not self._serving:
             raise ValueError(f"the handset {self.name} is on no cell")
-        blocks = rrc.decode(octets)
+        blocks = read(octets, self._serving.cell)
         self.expire(now)
         for block in blocks:
             if heard := self._reassembly.add(block, now):

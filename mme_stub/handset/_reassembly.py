@@ -53,7 +53,7 @@ class Reassembly:
             return Heard(message_id=block.message_id, serial=block.serial, warning_type=block.warning_type)
         key = type(block), block.message_id, block.serial
         for other, partial in list(self.partial.items()):
-            displaced = other != key and other[0] is key[0] is rrc.Sib11  # one secondary notification at a time
+            displaced = other != key and other[0] is key[0] and isinstance(block, rrc.Sib11)  # one at a time
             if displaced or now >= partial.began + KEEP_SECONDS:
                 del self.partial[other]
         if key not in self.partial and len(self.partial) >= _MAX_AT_ONCE:

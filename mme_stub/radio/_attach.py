@@ -1,19 +1,21 @@
-"""A simulated eNB on a transport: it calls an MME, sets up S1, serves it, and calls again when that ends."""
+"""An eNB or a gNB on a transport: it calls an MME or an AMF, sets up, serves it, and calls again when that ends."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
 
 import trio
 from trio.lowlevel import ParkingLot
 
-from sbcap._tasks import close_politely
-from sbcap.protocols import Message, s1ap
+from sbcap._tasks import background_tasks, close_politely
+from sbcap.protocols import Message
 from sbcap.sctp import Association, Endpoint, SctpError, Timers, Transport
 
 from .._inbox import Inbox
 from ._enb import Enb
-from ._link import LinkState, S1Link
+from ._gnb import Gnb
+from ._link import LinkState, NgLink, S1Link
 
 _log = logging.getLogger(__name__)
 
@@ -58,34 +60,55 @@ class _Lull:
 
 @dataclass
 class Route:
-    """The way to one MME, which its eNBs share."""
+    """The way to one MME or AMF, which its nodes share."""
 
     transport: Transport
-    mme: Endpoint
+    peer: Endpoint
     timers: Timers
     turns: trio.Semaphore = field(default_factory=lambda: trio.Semaphore(_SETUPS_AT_ONCE))
     lull: _Lull = field(default_factory=_Lull)
     logged: set[str | None] = field(default_factory=set)
-    """The troubles since S1 was last up, or None for that, so that a thousand eNBs do not each say the same."""
+    """The troubles since a link was last up, or None for that, so that a thousand eNBs do not each say the same."""
 
 
-async def attach(route: Route, enb: Enb, on_first_try: Callable[[SctpError | None], None]) -> None:
-    """Until cancelled. `on_first_try` hears once whether S1 came up."""
-    attachment = _Attachment(route, enb, on_first_try)
-    enb._links.append(attachment.link)
+@asynccontextmanager
+async def attach_gnbs(transport: Transport, amfs: Iterable[Endpoint], gnbs: Iterable[Gnb]) -> AsyncIterator[None]:
+    """Keep each gNB attached to each AMF. The block is entered once all have done NG Setup; else `SctpError`."""
+    peers, nodes = list(amfs), list(gnbs)
+    timers = s1_timers(transport.timers, len(peers) * len(nodes))
+    async with background_tasks() as nursery:
+        await attach_all(nursery, [(Route(transport, amf, timers), nodes) for amf in peers])
+        yield
+
+
+async def attach_all(nursery: trio.Nursery, routes: Sequence[tuple[Route, Sequence[Enb | Gnb]]]) -> None:
+    total = sum(len(own) for _, own in routes)
+    tell, results = trio.open_memory_channel[SctpError | None](total)
+    for route, own in routes:
+        for node in own:
+            nursery.start_soon(attach, route, node, tell.send_nowait)
+    for _ in range(total):
+        if failure := await results.receive():
+            raise failure
+
+
+async def attach(route: Route, node: Enb | Gnb, on_first_try: Callable[[SctpError | None], None]) -> None:
+    """Until cancelled. `on_first_try` hears once whether the link came up."""
+    attachment = _Attachment(route, node, on_first_try)
+    node._links.append(attachment.link)
     try:
         while True:
             await attachment.call_and_serve()
             wait = attachment.link.failure and attachment.link.failure.time_to_wait
             await trio.sleep(wait.value if wait else RETRY_TIME)
     finally:
-        enb._links.remove(attachment.link)
+        node._links.remove(attachment.link)
 
 
 class _Attachment:
-    def __init__(self, route: Route, enb: Enb, on_first_try: Callable[[SctpError | None], None]) -> None:
-        self.link = S1Link(enb, self._stir, self._drop)
-        self._route, self._enb = route, enb
+    def __init__(self, route: Route, node: Enb | Gnb, on_first_try: Callable[[SctpError | None], None]) -> None:
+        self.link = (S1Link if isinstance(node, Enb) else NgLink)(node, self._stir, self._drop)
+        self._route, self._node = route, node
         self._on_first_try: Callable[[SctpError | None], None] | None = on_first_try
         self._inbox: Inbox | None = None
         self._idle = trio.CancelScope()
@@ -102,17 +125,17 @@ class _Attachment:
         self.link.failure = association = None
         try:
             async with self._route.turns:
-                if self._enb._detached:
+                if self._node._detached:
                     return
-                association = await self._route.transport.connect(self._route.mme, timers=self._route.timers)
-                inbox = self._inbox = Inbox(association, lambda: self._enb._delay)
+                association = await self._route.transport.connect(self._route.peer, timers=self._route.timers)
+                inbox = self._inbox = Inbox(association, lambda: self._node._delay)
                 await self._set_up(association)
             self._report(None)
             await self._serve(association, inbox)
         except SctpError as error:
             self._report(error)
         except Exception:  # a fault of ours ends this association alone
-            _log.exception("eNB %s: dropping the association after an internal error", self._enb.config.id)
+            _log.exception("%s: dropping the association after an internal error", self._node)
         finally:
             self.link.disconnected()
             self._inbox = None
@@ -121,43 +144,42 @@ class _Attachment:
 
     async def _set_up(self, association: Association) -> None:
         link = self.link
-        if self._enb._detached:
+        if self._node._detached:
             association.abort()
         with trio.move_on_after(SETUP_TIME):
-            await _send(association, [link.connected()])
+            await self._send(association, [link.connected()])
             while link.state is LinkState.SETTING_UP:
-                await _send(association, link.received((await association.receive()).data, trio.current_time()))
+                await self._send(association, link.received((await association.receive()).data, trio.current_time()))
         if link.failure:
             cause = link.failure.cause.name if link.failure.cause is not None else "no cause"
-            raise SctpError(f"{self._route.mme} refused S1 Setup: {cause}")
+            raise SctpError(f"{self._route.peer} refused {link.INTERFACE} Setup: {cause}")
         if link.state is not LinkState.UP:
-            raise SctpError(f"no answer to S1 Setup from {self._route.mme} in {SETUP_TIME:g} s")
+            raise SctpError(f"no answer to {link.INTERFACE} Setup from {self._route.peer} in {SETUP_TIME:g} s")
 
     async def _serve(self, association: Association, inbox: Inbox) -> None:
         while True:
             while news := self.link.news():
-                await _send(association, news)
+                await self._send(association, news)
             received = None
             with trio.CancelScope() as self._idle:
                 received = await inbox.receive()
             if received:  # news first, so that the MME hears of things in their order
                 messages = self.link.news() + self.link.received(received.data, trio.current_time())
                 await self._route.lull.wait()
-                await _send(association, messages)
+                await self._send(association, messages)
 
     def _report(self, error: SctpError | None) -> None:
         route, trouble = self._route, error and str(error)
         if self._on_first_try:
-            self._on_first_try(error and SctpError(f"eNB {self._enb.config.id}: {error}"))
+            self._on_first_try(error and SctpError(f"{self._node}: {error}"))
         elif trouble not in route.logged:
-            _log.info("eNB %s: %s", self._enb.config.id, trouble or f"S1 is up again with {route.mme}")
+            _log.info("%s: %s", self._node, trouble or f"{self.link.INTERFACE} is up again with {route.peer}")
             route.logged = route.logged - {None} | {trouble} if trouble else {None}
         self._on_first_try = None
 
-
-async def _send(association: Association, messages: Iterable[Message]) -> None:
-    for message in messages:
-        try:
-            association.send_nowait(data := message.encode(), s1ap.PPID)
-        except trio.WouldBlock:
-            await association.send(data, s1ap.PPID)
+    async def _send(self, association: Association, messages: Iterable[Message]) -> None:
+        for message in messages:
+            try:
+                association.send_nowait(data := message.encode(), self.link.PPID)
+            except trio.WouldBlock:
+                await association.send(data, self.link.PPID)

@@ -1,9 +1,26 @@
-"""What an eNB is configured with."""
+"""What a radio node is configured with."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sbcap.cbs import Point
-from sbcap.identities import Ecgi, GlobalEnbId, Tai, check_integer
+from sbcap.identities import (
+    AnyArea,
+    AnyCell,
+    Cgi,
+    Ecgi,
+    GlobalEnbId,
+    GlobalGnbId,
+    GlobalNgEnbId,
+    Lai,
+    NrCgi,
+    Plmn,
+    Radio,
+    Sai,
+    Tai,
+    Tai5gs,
+    check_integer,
+)
 
 from .._geometry import bearing, distance_m, towards, wrapped
 
@@ -11,6 +28,14 @@ MAX_ENBS = 10_000
 """Each has an association of its own with each MME."""
 _MAX_CELLS = _MAX_EMERGENCY_AREAS = 256
 """What one restart indication can name."""
+_MAX_NR_CELLS = 16384
+_RADIOS: dict[tuple[type, type], Radio] = {
+    (Ecgi, Tai): Radio.LTE,
+    (NrCgi, Tai5gs): Radio.NR,
+    (Ecgi, Tai5gs): Radio.NG_ENB,
+    (Sai, Lai): Radio.UMTS,
+    (Cgi, Lai): Radio.GSM,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,15 +59,29 @@ class Coverage:
 
 @dataclass(frozen=True, slots=True)
 class CellConfig:
-    ecgi: Ecgi
-    tai: Tai
+    id: AnyCell
+    tai: AnyArea
+    """In GSM and UMTS, the location area."""
     emergency_areas: tuple[int, ...] = ()
     coverage: Coverage | None = None
     """Without it, a handset gets here only by naming the cell."""
 
     def __post_init__(self) -> None:
+        if (type(self.id), type(self.tai)) not in _RADIOS:
+            raise ValueError(f"no radio has a cell like {self.id!r} in an area like {self.tai!r}")
         for area in self.emergency_areas:
             check_integer("an emergency area id", area, 0, 0xFFFFFF)
+
+    @property
+    def radio(self) -> Radio:
+        return _RADIOS[type(self.id), type(self.tai)]
+
+    @property
+    def ecgi(self) -> Ecgi:
+        """The identity of an E-UTRA cell."""
+        if not isinstance(self.id, Ecgi):
+            raise AttributeError(f"the {self.radio.title} cell {self.id} has no ECGI")
+        return self.id
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +93,51 @@ class EnbConfig:
     """It attaches to the MMEs of this pool and to those of none; without one, to all."""
 
     def __post_init__(self) -> None:
-        check_integer(f"the number of cells of eNB {self.id}", len(self.cells), 1, _MAX_CELLS)
-        areas = {area for cell in self.cells for area in cell.emergency_areas}
-        check_integer(f"the number of emergency areas of eNB {self.id}", len(areas), 0, _MAX_EMERGENCY_AREAS)
-        if len({cell.ecgi for cell in self.cells}) < len(self.cells):
-            raise ValueError(f"eNB {self.id} has a cell twice")
-        for cell in self.cells:
-            if not self.id.owns(cell.ecgi):
-                raise ValueError(f"the identity of cell {cell.ecgi} does not begin with that of eNB {self.id}")
+        _check_cells(f"eNB {self.id}", self.id, self.cells, Radio.LTE)
+
+
+@dataclass(frozen=True, slots=True)
+class GnbConfig:
+    """A gNB with NR cells, or an ng-eNB with E-UTRA cells. Both have 5GS tracking areas."""
+
+    id: GlobalGnbId | GlobalNgEnbId
+    cells: tuple[CellConfig, ...]
+    name: str | None = None
+    pool: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_cells(self.title, self.id, self.cells, Radio.NR if isinstance(self.id, GlobalGnbId) else Radio.NG_ENB)
+
+    @property
+    def title(self) -> str:
+        return f"{'gNB' if isinstance(self.id, GlobalGnbId) else 'ng-eNB'} {self.id}"
+
+
+def plmns_by_tac(cells: Iterable[CellConfig]) -> dict[int, tuple[Plmn, ...]]:
+    plmns: dict[int, dict[Plmn, None]] = {}
+    for cell in cells:
+        if not isinstance(cell.tai, Lai):
+            plmns.setdefault(cell.tai.tac, {})[cell.tai.plmn] = None
+    return {tac: tuple(of_tac) for tac, of_tac in plmns.items()}
+
+
+def _check_cells(
+    title: str, node: GlobalEnbId | GlobalNgEnbId | GlobalGnbId, cells: tuple[CellConfig, ...], radio: Radio
+) -> None:
+    check_integer(f"the number of cells of {title}", len(cells), 1, _MAX_NR_CELLS if radio is Radio.NR else _MAX_CELLS)
+    areas = {area for cell in cells for area in cell.emergency_areas}
+    check_integer(f"the number of emergency areas of {title}", len(areas), 0, _MAX_EMERGENCY_AREAS)
+    if len({cell.id for cell in cells}) < len(cells):
+        raise ValueError(f"{title} has a cell twice")
+    for cell in cells:
+        if cell.radio is not radio:
+            raise ValueError(f"{title} takes {radio.title} cells, and {cell.id} is none")
+        if not _owns(node, cell):
+            raise ValueError(f"the identity of cell {cell.id} does not begin with that of {title}")
+
+
+def _owns(node: GlobalEnbId | GlobalNgEnbId | GlobalGnbId, cell: CellConfig) -> bool:
+    if not isinstance(node, GlobalGnbId):
+        return node.owns(cell.ecgi)
+    own = node.plmn, node.gnb_id
+    return isinstance(cell.id, NrCgi) and (cell.id.plmn, cell.id.cell_id >> NrCgi.BITS - node.bits) == own

@@ -3,7 +3,7 @@
 The messages themselves are in `sbc_ap`, `s1ap`, `ngap`, `sabp`, `cbsp`, `rrc` and `nr_rrc`.
 """
 
-from . import cbsp, ngap, nr_rrc, rrc, s1ap, sabp, sbc_ap
+from . import cbs_air, cbsp, ngap, nr_rrc, rrc, s1ap, sabp, sbc_ap
 from ._codec import PROTOCOL_NAMES, decode, encode, inspect, to_pdu
 from ._message import Message, UnknownIe
 from ._protocol import Reason
@@ -37,6 +37,7 @@ __all__ = [
     "UnknownIe",
     "Verdict",
     "WarningArea",
+    "cbs_air",
     "cbsp",
     "decode",
     "encode",

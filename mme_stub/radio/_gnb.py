@@ -1,0 +1,45 @@
+"""A simulated gNB or ng-eNB, with no I/O. It outlives its associations, and has an `NgLink` towards each AMF."""
+
+from typing import Any
+
+from sbcap.identities import CellCountList, CellList, NrCellCountList, NrCellList
+from sbcap.protocols import AreaReport5gs, CriticalityDiagnostics, ngap
+
+from ._config import GnbConfig, plmns_by_tac
+from ._station import Station, report
+
+
+class Gnb(Station):
+    def __init__(self, config: GnbConfig) -> None:
+        """Raises `ValueError` for a configuration that NG Setup cannot carry."""
+        super().__init__(config.title, config.cells)
+        self.config = config
+        self._setup_request = ngap.NgSetupRequest(
+            ran_node=config.id,
+            node_name=config.name,
+            supported_tas=tuple(
+                ngap.SupportedTa(tac, tuple(map(ngap.PlmnSlices, plmns)))
+                for tac, plmns in plmns_by_tac(config.cells).items()
+            ),
+            paging_drx=ngap.PagingDrx.V128,
+        )
+
+    def _listed(self, cells: list[Any]) -> CellList | NrCellList:
+        return (NrCellList if self._nr else CellList)(cell.id for cell in cells)
+
+    def _write(
+        self, request: ngap.WriteReplaceWarningRequest, diagnostics: CriticalityDiagnostics | None, now: float
+    ) -> ngap.WriteReplaceWarningResponse:
+        completed = report(AreaReport5gs, request.warning_area, self._start(request, now), self._listed)
+        return ngap.WriteReplaceWarningResponse(
+            message_id=request.message_id, serial=request.serial, completed=completed, diagnostics=diagnostics
+        )
+
+    def _cancel(
+        self, request: ngap.PwsCancelRequest, diagnostics: CriticalityDiagnostics | None, now: float
+    ) -> ngap.PwsCancelResponse:
+        pair, area = (request.message_id, request.serial), request.warning_area
+        counts = self._stop(None if request.cancel_all else pair, area, now)
+        counted = NrCellCountList if self._nr else CellCountList
+        cancelled = report(AreaReport5gs, area, list(counts), lambda cells: counted((c.id, counts[c]) for c in cells))
+        return ngap.PwsCancelResponse(message_id=pair[0], serial=pair[1], cancelled=cancelled, diagnostics=diagnostics)
