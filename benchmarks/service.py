@@ -134,7 +134,7 @@ async def measure(enbs: int, directory: Path) -> Result:
             ) as api:
                 small, _ = await time_alert(api, arrivals, star(table, 50 / len(table), 8), SMALL_RUNS)
                 large, plan = await time_alert(api, arrivals, star(table, 0.5, 100), LARGE_RUNS)
-            views = await time_map(api, table)
+                views = await time_map(api, table)
             peak = re.findall(r"VmHWM:\s*(\d+)", await trio.Path(f"/proc/{cbc.pid}/status").read_text())
             nursery.cancel_scope.cancel()
         finally:

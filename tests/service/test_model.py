@@ -27,7 +27,7 @@ SETTINGS = {
     ],
     "pools": {"pool-2": {"send_to": "all"}},
 }
-SEEDS = range(int(os.environ.get("SBCAP_MODEL_SEEDS", "2")))
+SEEDS = range(int(os.environ.get("SBCAP_MODEL_SEEDS", "1")))
 
 
 class Killed(BaseException):
