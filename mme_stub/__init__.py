@@ -10,6 +10,7 @@ from ._fault import Fault
 from ._file import NetworkFile, load_network
 from ._network import Network, open_network
 from .core import MmeConfig, MmeNode, TraceRecord
+from .core5g import AmfNode, IwfNode, open_amf, open_iwf
 from .handset import Decision, Handset, HandsetSettings, Outcome, Presentation, Signal, Usim
 from .radio import (
     Broadcast,
@@ -32,6 +33,10 @@ from .radio._attach import attach_gnbs
 from .radio._serve import open_bsc, open_rnc
 
 __all__ = [
+    "AmfNode",
+    "IwfNode",
+    "open_amf",
+    "open_iwf",
     "Broadcast",
     "Bsc",
     "CellConfig",

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Exit, Option
 
-from . import _cli_cbc, _cli_cells, _cli_lab, _cli_network
+from . import _cli_cbc, _cli_cells, _cli_generations, _cli_lab, _cli_network
 from ._cli_options import URL_HELP, AsJson, Cells, Live, Pcap, Protocol, Tais
 from ._console import BAD_INPUT, CommandError, complain, say
 
@@ -48,7 +48,7 @@ def _sbcap(
 @app.command()
 def demo(
     out: Annotated[Path, Option(metavar="DIR", help="Where to write demo.pcap and air.pcap.")] = Path(),
-    scenario: Annotated[str, Option(metavar="NAME", help="tornado, earthquake or roaming.")] = "tornado",
+    scenario: Annotated[str, Option(metavar="NAME", help="tornado, earthquake, roaming or all-generations.")] = "tornado",
     serve: Annotated[bool, Option("--serve", help="Keep running, and print a link to the web console.")] = False,
     listen: Annotated[
         str | None, Option(metavar="HOST:PORT", help="With --serve. [default: any port on loopback]")
@@ -158,6 +158,11 @@ def stop(
 
 app.command()(_cli_network.mme)
 app.command()(_cli_network.enb)
+app.command()(_cli_generations.amf)
+app.command()(_cli_generations.gnb)
+app.command()(_cli_generations.iwf)
+app.command()(_cli_generations.bsc)
+app.command()(_cli_generations.rnc)
 app.command()(_cli_cbc.plan)
 app.command()(_cli_lab.lint)
 app.command()(_cli_lab.replay)

@@ -68,8 +68,7 @@ def run(
             say(
                 "; ".join(
                     [
-                        f"ready {server.url} with {up} of {peer_count} connected "
-                        f"and {cell_count} listed",
+                        f"ready {server.url} with {up} of {peer_count} connected and {cell_count} listed",
                         *also,
                     ]
                 )

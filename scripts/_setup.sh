@@ -23,7 +23,13 @@ debian_packages() {
     DEBIAN_FRONTEND=noninteractive quietly apt-get install -y --no-install-recommends "$@"
     return
   fi
-  say "unpacking into .venv, as this is not root: $*"
+  unpack_packages "$@"
+}
+
+# Nothing is installed, so no package can start a service.
+unpack_packages() {
+  have apt-get || { say "please install $* or its like; without apt-get this script cannot"; return 1; }
+  say "unpacking into .venv: $*"
   local apt=$venv/apt package
   local options=(-o "Dir::State::lists=$apt/lists" -o "Dir::Cache=$apt" -o Debug::NoLocking=1)
   mkdir -p "$apt/lists/partial" "$apt/archives/partial" "$unpacked"

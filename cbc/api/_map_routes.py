@@ -116,7 +116,9 @@ async def show_cells(
     request: Request,
     view: Annotated[View, Depends(_view)],
     alert: _Alerts = [],  # noqa: B006
-    preview: _Previews = [],  # noqa: B006, radio: Literal["LTE", "NR", "UMTS", "GSM", "ng-eNB"] | None = None) -> Response:
+    preview: _Previews = [],  # noqa: B006
+    radio: Literal["LTE", "NR", "UMTS", "GSM", "ng-eNB"] | None = None,
+) -> Response:
     """The cells whose sites are in view: each by itself, or above 1,500 as counts in squares."""
     only = next((known for known in Radio if known.title == radio), None)
     return Json(await service_of(request).maps.cells(view, await _marks(request, alert, preview), only))

@@ -6,9 +6,9 @@ from contextlib import asynccontextmanager
 from functools import partial
 
 import trio
-from sbcap.namf import AmfLink, Inbox, open_amf_link
 
 from sbcap._tasks import background_tasks
+from sbcap.namf import AmfLink, Inbox, open_amf_link
 from sbcap.protocols import inspect
 from sbcap.tcp import Tcp, TcpError, Url
 

@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 
 from sbcap.namf import Inbox, open_inbox
-
 from sbcap.protocols import sbc_ap
 from sbcap.sctp import Association, Endpoint, Listener, Transport
 from sbcap.tcp import Connection, TcpListener, Url

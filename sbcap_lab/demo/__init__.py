@@ -11,14 +11,17 @@ from sbcap.capture import PcapWriter
 from .._cells import load
 from .._console import DONE, CommandError, bad_input, log_to_stderr, printable
 from .._running import allow_many_sockets, run_with_capture
-from . import _roaming, _serve, _story
+from . import _generations, _roaming, _serve, _story
 from ._scenarios import SCENARIOS
 from ._stage import Captures, Screen
 
+_ALL = "all-generations"
+_PLAYS = {"roaming": _roaming.play, _ALL: _generations.play}
+
 
 def serve(out: Path, name: str, listen: str, cells: str | None, boundaries: list[str], tiles: str | None) -> int:
-    if name not in SCENARIOS:
-        raise CommandError(f"--serve takes its handsets from the scenario: give {' or '.join(SCENARIOS)}")
+    if name not in SCENARIOS and name != _ALL:
+        raise CommandError(f"--serve takes its handsets from the scenario: give {' or '.join(SCENARIOS)}, or {_ALL}")
     settings: dict[str, object] = {"listen": listen, "boundaries": boundaries}
     settings |= {"tiles": {"url": tiles}} if tiles else {}
     with bad_input():
@@ -31,7 +34,7 @@ def serve(out: Path, name: str, listen: str, cells: str | None, boundaries: list
     async def play(wire: PcapWriter | None) -> None:
         assert wire
         with PcapWriter(out / "air.pcap") as air:
-            await _serve.serve(SCENARIOS[name], Screen(stderr=True), Captures(wire, air), table, settings)
+            await _serve.serve(SCENARIOS.get(name), Screen(stderr=True), Captures(wire, air), table, settings)
 
     try:
         run_with_capture(play, out / "demo.pcap")
@@ -41,7 +44,7 @@ def serve(out: Path, name: str, listen: str, cells: str | None, boundaries: list
 
 
 def run(out: Path, name: str) -> int:
-    if name not in (names := [*SCENARIOS, "roaming"]):
+    if name not in (names := [*SCENARIOS, *_PLAYS]):
         raise CommandError(f"there is no scenario {name!r}: give {', '.join(names)}")
     out.mkdir(parents=True, exist_ok=True)
     log_to_stderr(logging.ERROR)
@@ -52,11 +55,13 @@ def run(out: Path, name: str) -> int:
         with PcapWriter(out / "air.pcap") as air:
             captures = Captures(wire, air)
             await (
-                _story.play(SCENARIOS[name], screen, captures) if name in SCENARIOS else _roaming.play(screen, captures)
+                _story.play(SCENARIOS[name], screen, captures) if name in SCENARIOS else _PLAYS[name](screen, captures)
             )
         packets = "real SCTP packets" if captures.real else "SCTP packets made up around the messages"
+        packets += " and made-up TCP segments" * (name == _ALL)
         screen.step(f"The captures have {wire.packets:,} {packets}, and {air.packets:,} SIBs")
-        for options, pcap in ("-Y 'sbcap or s1ap' ", wire), ("", air):
+        shown = "sbcap or s1ap" + " or ngap or cbsp or sabp" * (name == _ALL)
+        for options, pcap in (f"-Y '{shown}' ", wire), ("", air):
             screen.console.print(f"   wireshark {options}{printable(shlex.quote(str(pcap.path)))}", soft_wrap=True)
 
     run_with_capture(play, out / "demo.pcap")

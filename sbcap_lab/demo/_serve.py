@@ -15,15 +15,19 @@ from sbcap.cells import CellTable, generate_cells
 from .._console import bad_input, say
 from .._running import until_signal
 from ..network._control import make_router
-from ._scenarios import ENBS, Scenario
+from ._scenarios import ENBS, SCENARIOS, Scenario
+from ._generations import RADIOS
+from ._others import Others
 from ._stage import Captures, Screen, open_stage
 
 _TESTS = ["monthly-test", "state-local-test", "exercise", "operator-defined", "test"]
 
 
 async def serve(
-    scenario: Scenario, screen: Screen, captures: Captures, cells: CellTable | None, settings: dict[str, object]
+    given: Scenario | None, screen: Screen, captures: Captures, cells: CellTable | None, settings: dict[str, object]
 ) -> None:
+    """With no scenario, every generation runs."""
+    scenario = given or SCENARIOS["tornado"]
     with bad_input("--cells"):
         enbs = generate_enbs(ENBS) if cells is None else enbs_of(cells)
     handsets = []
@@ -35,8 +39,10 @@ async def serve(
             else {"cell": enbs[number * len(enbs) // len(scenario.people)].cells[0].ecgi}
         )
         handsets.append(Handset(person.name, HandsetSettings.model_validate(shows_tests), **where))
-    table = generate_cells(ENBS) if cells is None else cells
-    async with until_signal(), open_stage(screen, captures, enbs, handsets, table, settings, _lab) as stage:
+    table = cells or (generate_cells(ENBS) if given else generate_cells(ENBS, pools=2, radios=RADIOS))
+    with bad_input("--cells"):
+        others = None if given else Others(table)
+    async with until_signal(), open_stage(screen, captures, enbs, handsets, table, settings, _lab, others) as stage:
         screen.step("The console is up until Ctrl-C. This link signs in as an administrator, and nothing is kept")
         say(f"ready {stage.url}/console/#token={stage.token}")
         await trio.sleep_forever()

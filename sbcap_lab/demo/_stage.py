@@ -24,6 +24,7 @@ from sbcap.protocols import sbc_ap
 from sbcap.sctp import Backend, Endpoint, MemoryTransport, Transport, open_transport, why_unavailable
 
 from .._console import REFUSED, CommandError
+from ._others import Others
 
 _PATIENCE_SECONDS = 20
 
@@ -85,7 +86,10 @@ class Stage:
                 alert, cells = await self.call("GET", path), (await self.call("GET", f"{path}/cells"))["cells"]
                 said = {cell["cell"]: pairs for cell in cells if cell["status"] == "scheduled"}
                 sent = {
-                    str(cell): {(b.message_id, b.serial) for b in some} for cell, some in self.network.on_air().items()
+                    cell.radio.name_of(cell.id): {(b.message_id, b.serial) for b in some}
+                    for node in (*self.network.enbs, *self.network.others)
+                    for cell, some in node.on_air(trio.current_time()).items()
+                    if some
                 }
                 truth = sent if alone else {cell: some & pairs for cell, some in sent.items() if some & pairs}
                 if alert["cells"][status] == alert["cells"]["targeted"] > 0 and said == truth:
@@ -112,6 +116,7 @@ async def open_stage(
     cells: CellTable | None,
     more: Mapping[str, object] | None = None,
     lab: Callable[[Network], Lab] | None = None,
+    others: Others | None = None,
 ) -> AsyncIterator[Stage]:
     (opening, endpoint), token = _open(captures.wire), secrets.token_urlsafe()
     with tempfile.TemporaryDirectory(prefix="sbcap-demo-") as scratch:
@@ -120,9 +125,10 @@ async def open_stage(
             settings["cells"] = _written(cells, Path(scratch, "cells.csv"))
         async with (
             opening as transport,
-            open_network(transport, endpoint, enbs, handsets=handsets, air_pcap=captures.air) as network,
+            open_network(transport, endpoint, enbs, handsets=handsets, air_pcap=captures.air, others=others.nodes if others else ()) as network,
+            others.served(transport, endpoint) if others else nullcontext({}) as peers,
             serving(
-                load_config(None, settings | {"mme": [{"name": "mme", "url": str(network.endpoint)}]}),
+                load_config(None, settings | peers | {"mme": [{"name": "mme", "url": str(network.endpoint)}]}),
                 transport,
                 token,
                 lab and lab(network),
@@ -135,11 +141,13 @@ async def open_stage(
             captures.real = backend is Backend.USRSCTP_UDP
             radio = f"{len(enbs):,} eNBs with {sum(len(enb.cells) for enb in enbs):,} cells"
             screen.step(f"A CBC, an MME, {radio}, and {len(handsets)} handsets start")
+            if others:
+                screen.line(f"With them: {others.about}.")
             if backend is Backend.MEMORY:
                 screen.line("This machine has no SCTP, so the demo runs in memory and no packet is sent.", "yellow")
                 screen.line(f"To get the real thing: {why_unavailable(Backend.USRSCTP_UDP)}.", "yellow")
             else:
-                screen.line(f"Each link is an SCTP association on loopback ({backend.value}).")
+                screen.line(f"Each link is an SCTP association{' or TCP' * bool(others)} on loopback ({backend.value}).")
             yield Stage(api, network, server.url, token)
 
 

@@ -179,7 +179,7 @@ class Lab:
     def on_air(self):
         """{cell id: {(message id, serial), ...}}"""
         cells = (item for enb in self.enbs for item in enb.on_air(trio.current_time()).items())
-        return {cell.ecgi.cell_id: {(b.message_id, b.serial) for b in sent} for cell, sent in cells if sent}
+        return {cell.id.cell_id: {(b.message_id, b.serial) for b in sent} for cell, sent in cells if sent}
 
 
 def pairs(alert):

@@ -40,7 +40,7 @@ function banners() {
     const [{ ceased }, { peers }] = await Promise.all([get("intake"), get("peers")]);
     const down = peers.filter((peer) => peer.state === "down").length;
     const mmes =
-      down === peers.length ? "No MME is connected." : down > 0 && `${down} of ${peers.length} MMEs are down.`;
+      down === peers.length ? "No peer is connected." : down > 0 && `${down} of ${peers.length} peers are down.`;
     const words = [ceased && "Intake has ceased: new alerts are refused.", mmes].filter(Boolean).join(" ");
     fill(unready, words).hidden = !words;
   }, 500);

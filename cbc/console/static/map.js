@@ -23,6 +23,7 @@ export class CellMap {
   #canvas = h("canvas");
   #legend = h(".legend");
   #caption = h("span.dim");
+  #radios = h("select", { "aria-label": "Radio", hidden: true, onchange: () => this.refresh() });
 
   constructor(parent) {
     const label = "Map. Arrow keys move it, plus and minus zoom, and Space acts at its centre.";
@@ -57,12 +58,24 @@ export class CellMap {
     on("connected restart failure", this.refresh);
     on("restart", ({ cells }) => this.#flash(cells));
     on("cell-list", () => this.fit({}).then(this.refresh));
+    on("connected cell-list", () => this.#offerRadios());
+    this.#offerRadios();
+  }
+
+  /** The radios of one site lie on top of each other, so they can be looked at one by one. */
+  async #offerRadios() {
+    const { by_radio } = await get("cells").catch(() => ({})); // the banner will tell
+    if (!by_radio) return;
+    const [radios, chosen] = [Object.keys(by_radio), this.#radios.value];
+    const options = radios.map((radio) => h("option", { value: radio, selected: radio === chosen }, radio));
+    fill(this.#radios, h("option", { value: "" }, "All radios"), options);
+    this.#radios.hidden = radios.length < 2;
   }
 
   refresh = coalesced(async () => {
     const marks = this.#marks;
     const view = { bbox: this.leaflet.getBounds().pad(0.15).toBBoxString(), zoom: this.leaflet.getZoom() };
-    const found = await get("map/cells", { ...view, ...marks });
+    const found = await get("map/cells", { ...view, ...marks, radio: this.#radios.value || null });
     if (JSON.stringify(marks) !== JSON.stringify(this.#marks)) return;
     Object.assign(this.#shown, found);
     const inView = (lat, lon) => this.leaflet.getBounds().contains([lat, lon]);
@@ -88,6 +101,7 @@ export class CellMap {
       this.#legend,
       statuses.map((status) => marked(status)),
       this.#caption,
+      this.#radios,
     );
     this.refresh();
   }

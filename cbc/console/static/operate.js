@@ -45,6 +45,7 @@ async function intake() {
 async function peers() {
   const row = (peer) => [
     [peer.name, peer.url && peer.url !== peer.name && h(".hint", peer.url)],
+    peer.kind.toUpperCase(),
     peer.pool,
     [peer.state === "up" ? marked("scheduled", "Up") : marked("failed", "Down"), peer.error && h(".hint", peer.error)],
     time(peer.since),
@@ -53,8 +54,8 @@ async function peers() {
   ];
   const all = (await get("peers")).peers;
   return all.length
-    ? table(["MME", "Pool", "State", "Since", "Reports cells", "Waiting"], all.map(row))
-    : h("p.hint", "No MME is configured.");
+    ? table(["Peer", "Kind", "Pool", "State", "Since", "Reports cells", "Waiting"], all.map(row))
+    : h("p.hint", "No peer is configured.");
 }
 
 async function failedCells() {

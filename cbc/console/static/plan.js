@@ -21,7 +21,7 @@ function reachOf(plan) {
   const ends = plan.expires ? ["until ", time(plan.expires)] : "until it is cancelled";
   return [
     ["Reach", h("strong", plan.area.whole_network ? `The whole network: ${cells}` : capital(cells))],
-    ["MMEs", plan.mmes.slice(0, NAMED).join(", ") + more || "None"],
+    ["Peers", plan.mmes.slice(0, NAMED).join(", ") + more || "None"],
     Date.parse(plan.starts) > session.now() + SOON_MS && ["Starts", h("strong", "Not until ", time(plan.starts))],
     ["Broadcast", plan.repeat_seconds ? [`Every ${plan.repeat_seconds} s, `, ends] : "Once"],
   ];
@@ -35,7 +35,7 @@ export function gistOf(plans) {
   return `${count(
     sum((plan) => plan.cells),
     "cell",
-  )} through ${count(mmes, "MME")}${remarks ? `, with ${count(remarks, "note")} to read` : ""}`;
+  )} through ${count(mmes, "peer")}${remarks ? `, with ${count(remarks, "note")} to read` : ""}`;
 }
 
 export function planView(plan) {

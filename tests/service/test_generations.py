@@ -1,0 +1,155 @@
+"""One alert on every radio, through every kind of link."""
+
+import os
+import random
+
+import pytest
+import trio
+
+from cbc.config import load_config
+from sbcap.cbs import Content
+from sbcap.identities import Radio
+from tests.service.generations import SETTINGS, all_generations
+from tests.service.rig import alert, counts, in_seconds, now, pairs
+
+EVERYWHERE = {"whole_network": True}
+AROUND = {"circles": [{"lat": 35.35, "lon": -97.5, "radius_m": 1500}]}
+
+
+def radios(cells):
+    return {Radio.split(cell)[0] for cell in cells}
+
+
+async def settled(lab, posted):
+    await trio.sleep(1)
+    return await lab.get(posted)
+
+
+async def test_one_serial_number_two_texts_and_one_report(autojump_clock, tmp_path):
+    async with all_generations(tmp_path) as (lab, world):
+        texts = [{"language": "en", "text": "The long text", "short_text": "Short"}]
+        body = alert(AROUND, texts=texts, geofence=True, trigger_seconds=5, expires=in_seconds(600))
+        posted = await settled(lab, await lab.post(body))
+        sent = world.broadcasts()
+        assert (posted["cells"], radios(sent)) == (counts(len(sent), scheduled=len(sent)), set(Radio))
+        assert world.on_air() == dict.fromkeys(await world.details(posted), pairs(posted))
+        for cell, [broadcast] in sent.items():
+            long = world.cells[cell].radio.has_sibs
+            assert Content(broadcast.dcs, broadcast.content).text == ("The long text" if long else "Short")
+            assert 540 <= (broadcast.count - 1) * broadcast.period < 600
+        await trio.sleep(70)
+        assert radios(cell for cell, on in world.on_air().items() if len(on) > 1) == {Radio.LTE, Radio.NR, Radio.NG_ENB}
+        for pdu in (pdus := (await lab.call("GET", f"/alerts/{posted['id']}/pdus?limit=1000"))["pdus"])[:40]:
+            assert (await lab.call("GET", f"/alerts/{posted['id']}/pdus/{pdu['number']}"))["problems"] == []
+        assert {pdu["peer"] for pdu in pdus} == {peer["name"] for peer in (await lab.call("GET", "/peers"))["peers"]}
+        assert (await settled(lab, await lab.cancel(posted)))["cells"] == counts(len(sent), cancelled=len(sent))
+        page = await lab.call("GET", f"/alerts/{posted['id']}/cells?cursor=umts:001-01-0-0")
+        assert ({cell["broadcasts"] for cell in page["cells"]}, world.on_air()) == ({2}, {})
+        assert radios(cell["cell"] for cell in page["cells"]) == {Radio.UMTS, Radio.GSM, Radio.NG_ENB}
+
+
+async def test_names_failures_etws_and_stop_all(autojump_clock, tmp_path):
+    async with all_generations(tmp_path) as (lab, world):
+        plain = await settled(lab, await lab.post(alert({"tais": ["001-01-1", "gsm:001-01-2"]})))
+        assert (radios(world.on_air()), len(world.on_air())) == ({Radio.LTE, Radio.GSM}, 60)
+        assert "a plain TAI is of LTE alone; for NR, add nr:001-01-1" in plain["notes"]
+        world.bscs[0].fail(["001-01-1-11"])
+        await trio.sleep(1)
+        named = ["gsm:001-01-1-11", "gsm:001-01-1-12", "gsm:001-01-9-9", "umts:001-01-2-11", "nr:001-01-16385"]
+        quake = await settled(lab, await lab.post(alert({"cells": named}, 4352)))
+        states = ["out_of_service", "scheduled", "unknown_area", "scheduled", "scheduled"]
+        assert await world.details(quake) == dict(zip(named, states, strict=True))
+        for cell in named[1], *named[3:]:
+            sent = world.broadcasts()[cell]
+            assert (any(b.warning_type for b in sent), any(b.content for b in sent)) == (True, True)
+        world.bscs[0].restart(["001-01-1-11"])
+        assert (await settled(lab, quake))["cells"] == counts(5, scheduled=4, failed=1)
+        await lab.call("POST", "/stop-all", {"area": EVERYWHERE}, 201)
+        await trio.sleep(1)
+        assert world.on_air() == {}
+
+
+async def test_with_no_cell_list_and_with_the_test_flag(autojump_clock, tmp_path):
+    rehearsing = [SETTINGS["iwf"][0] | {"test_flag": True}]
+    async with all_generations(tmp_path, listed=False, iwf=rehearsing) as (lab, world):
+        posted = await settled(lab, await lab.post(alert(EVERYWHERE)))
+        assert (posted["cells"], len(world.on_air())) == (counts(180, scheduled=180), 180)  # LTE, GSM, half of 5G
+        assert any("UMTS is left out" in note for note in posted["notes"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"bsc": [{"url": "sctp://x"}]}, "is not cbsp://HOST"),
+        ({"bsc": [{"accept": ["10.0.0.1"]}]}, "cbsp.listen: it is missing"),
+        ({"amf": [{"name": "a"}]}, "url: it is missing"),
+        ({"mme": [{"url": "sctp://a", "pool": "p"}], "rnc": [{"url": "sabp://b", "pool": "P"}]}, "also has the MME"),
+    ],
+)
+def test_a_wrong_peer_is_refused_by_name(settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        load_config(None, settings)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SBCAP_MODEL_SEEDS", "1"))))
+async def test_every_radio_ends_up_as_the_store_says(autojump_clock, tmp_path, monkeypatch, seed):
+    """As `test_model`, over all five kinds of link."""
+    monkeypatch.setattr(trio._core._run, "_ALLOW_DETERMINISTIC_SCHEDULING", True)
+    monkeypatch.setattr(trio._core._run, "_r", random.Random(seed))
+    rng, model = random.Random(seed), {}
+    async with all_generations(tmp_path) as (lab, world):
+        area_of = {name: cell.radio.name_of(cell.tai) for name, cell in world.cells.items()}
+
+        async def send():
+            tais = rng.sample(sorted(set(area_of.values())), rng.choice([0, 1, 4]))
+            cells, life = rng.sample(list(area_of), rng.choice([0, 5, 80])), rng.choice([20, 5000, None])
+            meant = {name for name, area in area_of.items() if name in cells or area in tais}
+            body = alert({"tais": tais, "cells": cells} if meant else EVERYWHERE, rng.choice([4370, 4371, 4352]))
+            body |= {"repeat_seconds": 5} | ({"expires": in_seconds(life)} if life else {})
+            old = rng.choice([None, None, *standing()[:1]])
+            answer = await (lab.call("PUT", f"/alerts/{old}", body) if old else lab.call("POST", "/alerts", body, 201))
+            model.pop(old, None)
+            model[answer["id"]] = pairs(answer), meant or set(area_of), now() + (life or 1e9), body["message_id"] == 4352
+
+        def standing():
+            return [key for key, (_, _, ends, _) in model.items() if ends > now() + 1]
+
+        async def cancel():
+            for key in rng.sample(standing(), min(1, len(standing()))):
+                await lab.call("DELETE", f"/alerts/{key}")
+                del model[key]
+
+        async def restart_node():
+            rng.choice(rng.choice([lab.enbs, world.gnbs, world.bscs, world.rncs])).restart()
+
+        async def lose_links():
+            rng.choice([*world.bscs, *world.rncs, rng.choice(world.gnbs)]).drop_associations()
+
+        async def restart_server():
+            await lab.stop(server := rng.choice(list(world.servers)))
+            await rng.choice([send, cancel])()
+            await trio.sleep(rng.choice([0, 3]))
+            await world.start(server)
+
+        async def crash():
+            await lab.crash()
+            await lab.start_cbc()
+
+        for _ in range(2):
+            for step in rng.choices([send, cancel, restart_node, lose_links, restart_server, crash], [6, 3, 4, 2, 4, 1], k=20):
+                await step()
+                await trio.sleep(rng.choice([0.002, 0.002, 0.5, 4]))
+            await trio.sleep(120)
+            due = {}
+            for name, cell in world.cells.items():
+                here = [model[key] for key in standing() if name in model[key][1]]
+                replaced = [one for one in here if one[3]][:-1] if cell.radio.has_sibs else []
+                due[name] = {pair for one in here if one not in replaced for pair in one[0]}
+            assert world.on_air() == {name: wanted for name, wanted in due.items() if wanted}
+            for key in standing():
+                said = {name for name, detail in (await world.details({"id": key})).items() if detail == "scheduled"}
+                assert said == {name for name in due if model[key][0] <= due[name]}
+        for key in standing():
+            await lab.call("DELETE", f"/alerts/{key}")
+        await trio.sleep(120)
+        assert (world.on_air(), lab.service.peers.dispatcher.jobs) == ({}, {})
