@@ -13,4 +13,6 @@ CellsFile = Annotated[str | None, Option("--cells", metavar="FILE", help="A cell
 Pcap = Annotated[Path | None, Option(metavar="FILE", help="Write a capture for Wireshark.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Live = Annotated[bool, Option("--live", help="Allow what could reach the public to go to another host.")]
-Protocol = Annotated[str | None, Option(metavar="P", help="sbcap or s1ap, where the input does not tell.")]
+Protocol = Annotated[
+    str | None, Option(metavar="P", help="sbcap, s1ap, ngap, cbsp or sabp, where the input does not tell.")
+]

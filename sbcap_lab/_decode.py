@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from sbcap.capture import is_capture
-from sbcap.protocols import Fault, RawMessage, Reading, inspect, judge, to_wire
+from sbcap.protocols import PROTOCOL_NAMES, Fault, RawMessage, Reading, inspect, judge, to_wire
 from sbcap.protocols._fields import Payload, fields_to_json
 
 from ._console import BAD_INPUT, DONE, REFUSED, CommandError, complain, count, say
 from ._describe import TITLES, describe, table
 from ._hex_lines import HexPdu, parse_line, read_lines
 from ._input import as_text, check_output, first_octets, input_name, open_binary, protocol_option
+from .captures._dialects import is_sound, periods, read
 from .captures._traffic import Seen, Traffic, utc
 
 _SHOWN_PROBLEMS = 20
@@ -137,9 +138,11 @@ def _argument(words: list[str]) -> list[HexPdu]:
 
 
 def _read(pdu: HexPdu, protocol: str | None) -> Reading:
-    """With nothing to go by it is SBc-AP, unless only S1AP has its procedure."""
+    """With nothing to go by it is SBc-AP, unless it is sound in another protocol or only S1AP has its procedure."""
     if known := pdu.protocol or protocol:
-        return inspect(pdu.data, known)
+        return read(pdu.data, known)
+    if sound := next(filter(is_sound, (read(pdu.data, name) for name in PROTOCOL_NAMES)), None):
+        return sound
     reading = inspect(pdu.data)
     if _has(reading, Fault.UNKNOWN_PROCEDURE) and not _has(other := inspect(pdu.data, "s1ap"), Fault.UNKNOWN_PROCEDURE):
         return other
@@ -168,7 +171,7 @@ def _show(pdu: _Pdu, first: bool) -> None:
     if seen := pdu.seen:
         say(f"Frame {seen.frame}, {utc(seen.time)}, {seen.captured.source} > {seen.captured.destination}")
     say(f"{pdu.name}: {title}" if pdu.name else title)
-    for line in table([*describe(reading, payload), *(("problem", problem) for problem in problems)]):
+    for line in table([*describe(reading, payload, pdu.data), *(("problem", problem) for problem in problems)]):
         say(line)
 
 
@@ -178,8 +181,10 @@ def _json(pdu: _Pdu) -> dict[str, Any]:
     problems += [{"fault": "content", "ie": None, "text": text} for text in payload.problems]
     line: dict[str, Any] = {"protocol": reading.protocol, "message": reading.name, "hex": pdu.data.hex()}
     line |= {"fields": fields_to_json(reading, payload), "problems": problems}
+    if seconds := periods(pdu.data, reading):
+        line["seconds"] = seconds
     if pdu.seen:
-        frame, time, _, source, destination, stream, ppid, _ = pdu.seen.captured
+        frame, time, _, source, destination, stream, ppid, _, framing = pdu.seen.captured
         line |= {"frame": frame, "time": utc(time), "source": str(source), "destination": str(destination)}
-        line |= {"stream": stream, "ppid": ppid}
+        line |= {} if framing else {"stream": stream, "ppid": ppid}
     return line | {"name": pdu.name} if pdu.name else line

@@ -5,13 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
 from typing import Any
 
-from sbcap import Cause, cbs, identities
-from sbcap.protocols import AreaReport, AreaReport5gs, CriticalityDiagnostics, Message, Reading, s1ap
+from sbcap import cbs, identities
+from sbcap.protocols import AreaReport, AreaReport5gs, CriticalityDiagnostics, Message, Reading, cbsp, ngap, s1ap, sabp
 from sbcap.protocols._fields import Payload, to_json
+from sbcap.protocols._values import NumberedCause
 
 from ._console import count
+from .captures._dialects import periods
 
-TITLES = {"sbcap": "SBc-AP", "s1ap": "S1AP"}
+TITLES = {"sbcap": "SBc-AP", "s1ap": "S1AP", "ngap": "NGAP", "cbsp": "CBSP", "sabp": "SABP"}
 
 _SHOWN = 12
 _SCOPES = ("cell-wide, shown at once", "PLMN-wide", "tracking-area-wide", "cell-wide")
@@ -23,6 +25,7 @@ NOUNS: dict[type, str] = {
     identities.TaiList: "tracking area",
     identities.Tai5gsList: "5GS tracking area",
     identities.EmergencyAreaList: "emergency area",
+    identities.SaiList: "service area",
 }
 _LABELS = {
     "dcs": "coding scheme",
@@ -44,6 +47,9 @@ _SPELLINGS = {
         "RAT",
         "OMC",
         "MME",
+        "AMF",
+        "GUAMIs",
+        "PLMNs",
         "UE",
         "UEs",
         "DRX",
@@ -102,16 +108,30 @@ def label_of(field: str) -> str:
     return _LABELS.get(field) or " ".join(_SPELLINGS.get(word, word) for word in field.split("_"))
 
 
-def describe(reading: Reading, payload: Payload) -> Iterator[tuple[str, str]]:
-    fields = reading.fields
+def place_of(entry: Any) -> Any:
+    """Of an entry in a list of CBSP or SABP."""
+    return entry.area if isinstance(entry, sabp.Completed | sabp.Failed | sabp.Load) else getattr(entry, "cell", entry)
+
+
+def place_noun(entry: Any) -> str:
+    return "service area" if isinstance(place_of(entry), identities.Sai) else "cell"
+
+
+def describe(reading: Reading, payload: Payload, data: bytes = b"") -> Iterator[tuple[str, str]]:
+    """The periods of CBSP need `data`, the PDU, which is read in each dialect."""
+    fields, seconds = reading.fields, periods(data, reading)
     for name, value in fields.items():
         if name == "content":
             yield from _content(value, payload)
+        elif name in seconds:
+            yield label_of(name), _period(seconds[name])
+        elif name == "number_of_broadcasts" and not value and reading.protocol in ("cbsp", "sabp"):
+            yield label_of(name), "0: until stopped"
         else:
             yield from ((label_of(name), line) for line in _field(name, value, fields, payload))
     if isinstance(reading.message, Message):
         if "Request" in reading.message.name and "serial" in fields and not any("area" in name for name in fields):
-            routed = fields.keys() & {"tais", "enb", "tais_5gs", "ran_node"} or reading.protocol == "s1ap"
+            routed = fields.keys() & {"tais", "enb", "tais_5gs", "ran_node"} or reading.protocol != "sbcap"
             yield (
                 "warning area",
                 "none: every cell of each node that gets it" if routed else "none: the whole network",
@@ -123,11 +143,32 @@ def describe(reading: Reading, payload: Payload) -> Iterator[tuple[str, str]]:
             yield f"IE {ie.id}", f"{ie.criticality.name.lower()}, {_octets(ie.value)}"
 
 
+def _period(seconds: dict[str, float | None]) -> str:
+    words = {name: "invalid" if s is None else f"{s:.10g} s" if s else "0: no limit" for name, s in seconds.items()}
+    if len(alike := set(words.values())) == 1:
+        return alike.pop()
+    return ", or ".join(f"{text} if read as {name}" for name, text in words.items())
+
+
+def _entry(entry: Any) -> str:
+    match entry:
+        case cbsp.Completed() | sabp.Completed():
+            doubt = "" if entry.info in (None, cbsp.CountInfo.VALID) else f", {_words(entry.info)}"
+            return f"{place_of(entry)} ({count(entry.broadcasts, 'broadcast')}{doubt})"
+        case cbsp.Failed() | sabp.Failed():
+            return f"{place_of(entry)}: {entry.cause.describe()}"
+        case cbsp.Load():
+            return f"{entry.cell} ({entry.first}% and {entry.second}%)"
+        case sabp.Load():
+            return f"{entry.area} ({entry.available_bandwidth:,} bit/s free)"
+    return str(entry)
+
+
 def _field(name: str, value: Any, fields: dict[str, Any], payload: Payload) -> Iterable[str]:
     match name:
         case "message_id":
             return [describe_message_id(value)]
-        case "serial":
+        case "serial" | "old_serial":
             return [describe_serial(value, fields.get("message_id"))]
         case "repetition_period" | "extended_repetition_period":
             return [f"{value} s" if value else "0: no repetition"]
@@ -140,6 +181,10 @@ def _field(name: str, value: Any, fields: dict[str, Any], payload: Payload) -> I
             primary = cbs.WarningType.decode(value)
             kind = _words(primary.kind) if isinstance(primary.kind, Enum) else f"reserved type {primary.kind}"
             return [", ".join([f"ETWS primary notification: {kind}", *_etws_bits(primary.alert, primary.popup)])]
+        case "cells" if value == cbsp.WHOLE_BSS:
+            return ["the whole BSS"]
+        case "cells" | "completed" | "failures" | "loads" if isinstance(value, tuple):
+            return [listed([*map(_entry, value)], place_noun(value[0])) if value else "none"]
         case "coordinates" if payload.coordinates:
             return _shapes(payload.coordinates)
         case "empty_enbs" | "empty_ran_nodes":
@@ -174,10 +219,17 @@ def _value(value: Any) -> Iterator[str]:
             yield from (
                 f"IE {ie.ie_id} {_words(ie.error)} (criticality {_words(ie.criticality)})" for ie in value.ies or ()
             )
-        case Cause():
+        case NumberedCause():
             yield value.describe()
         case (
-            s1ap.RadioNetworkCause() | s1ap.TransportCause() | s1ap.NasCause() | s1ap.ProtocolCause() | s1ap.MiscCause()
+            s1ap.RadioNetworkCause()
+            | s1ap.TransportCause()
+            | s1ap.NasCause()
+            | s1ap.ProtocolCause()
+            | s1ap.MiscCause()
+            | ngap.RadioNetworkCause()
+            | ngap.NasCause()
+            | ngap.MiscCause()
         ):
             yield f"{_words(value)} ({type(value).__name__.removesuffix('Cause')})"
         case True:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sbcap import Cause
-from sbcap.protocols import AreaReport, Reading
+from sbcap.protocols import AreaReport, Reading, cbsp
+from sbcap.protocols._values import NumberedCause
 
 from ._console import count
-from ._describe import NOUNS
+from ._describe import NOUNS, place_noun
+from .captures._places import counted, reported
 
 
 def name_pair(pair: tuple[int, int]) -> str:
@@ -22,8 +23,9 @@ def short_name(reading: Reading) -> str:
 
 
 def report_in(fields: dict[str, Any]) -> AreaReport[Any] | None:
-    report: AreaReport[Any] | None = fields.get("scheduled") or fields.get("completed") or fields.get("cancelled")
-    return report
+    """Only that of EPS."""
+    report = fields.get("scheduled") or fields.get("completed") or fields.get("cancelled")
+    return report if isinstance(report, AreaReport) else None
 
 
 def cells_in(fields: dict[str, Any]) -> dict[bytes, int | None]:
@@ -43,21 +45,33 @@ def some(items: Sequence[object], noun: str) -> str:
 def gist(reading: Reading) -> str:
     fields, words = reading.fields, []
     if (cause := fields.get("cause")) is not None:
-        words.append(cause.describe() if isinstance(cause, Cause) else cause.name.lower().replace("_", " "))
+        words.append(cause.describe() if isinstance(cause, NumberedCause) else cause.name.lower().replace("_", " "))
     if "unknown_tais" in fields:
         words.append(some(fields["unknown_tais"], "unknown TAI"))
-    if "enb" in fields:
+    if node := fields.get("ran_node") or fields.get("gnb"):
+        words.append(f"node {node}")
+    elif "tais_5gs" in fields:
+        words.append(f"via {some(fields['tais_5gs'], '5GS TAI')}")
+    elif "enb" in fields:
         words.append(f"eNB {fields['enb']}")
     elif "tais" in fields and fields["tais"] != fields.get("warning_area"):
         words.append(f"via {some(fields['tais'], 'TAI')}")
-    if area := fields.get("warning_area") or fields.get("cells"):
-        words.append(some(area, NOUNS[type(area)]))
-    if report_in(fields):
-        words.append(count(len(cells_in(fields)), "cell"))
-    elif reading.name in ("WriteReplaceWarningResponse", "KillResponse"):
+    places = reported(reading)
+    area = next(filter(None, map(fields.get, ("warning_area", "warning_area_5gs", "nr_cells", "cells", "areas"))), None)
+    if area == cbsp.WHOLE_BSS:
+        words.append("the whole BSS")
+    elif area and not places:
+        words.append(some(area, NOUNS.get(type(area), "cell")) if isinstance(area, Sequence) else f"5GS TAI {area}")
+    if places or report_in(fields):
+        words.append(counted(places) or "0 cells")
+    elif reading.name in ("WriteReplaceWarningResponse", "KillResponse", "PWSCancelResponse"):
         words.append("no cell")
+    if failures := fields.get("failures"):
+        words.append(f"{failures[0].cause.describe()} in {count(len(failures), place_noun(failures[0]))}")
+    if "empty_ran_nodes" in fields:
+        words.append(f"nothing in {some(fields['empty_ran_nodes'], 'node')}")
     if "empty_enbs" in fields:
         words.append(f"nothing in {some(fields['empty_enbs'], 'eNB')}")
-    if fields.get("stop_all") or fields.get("kill_all"):
+    if fields.get("stop_all") or fields.get("kill_all") or fields.get("cancel_all"):
         words.append("every warning")
     return ", ".join([*words, *map(str, reading.problems[:1])])

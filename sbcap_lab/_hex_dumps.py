@@ -5,8 +5,10 @@ from contextlib import suppress
 from itertools import chain
 
 from sbcap import DecodeError
+from sbcap.capture._headers import TCP
 from sbcap.capture._layers import ETHERNET, RAW_IP, SLL, SLL2, Layers
 from sbcap.per._pdu import read_body, read_header, read_message
+from sbcap.protocols import cbsp, sabp
 
 _OFFSET = re.compile(
     r"(?:^|\s)(?:0x)?([0-9a-f]{4,8})(?::\s|\s\s|\t|\s(?=[0-9a-f]{2}\s))\s*(?=[0-9a-f]{2})", re.IGNORECASE
@@ -42,6 +44,8 @@ def _row(text: str) -> bytes | None:
 
 def is_whole(data: bytes) -> bool:
     """Whether it is one PDU, by its header and the lengths within."""
+    if len(data) == 4 + int.from_bytes(data[1:4]) and cbsp.inspect(data).name:
+        return True
     with suppress(DecodeError):
         read_header(data)
         body, left_over = read_message(data)
@@ -62,12 +66,16 @@ def in_log_line(line: str) -> bytes | None:
 
 def in_frame(data: bytes) -> list[tuple[bytes, int, tuple[int, int]]]:
     """Where it is a whole frame and no PDU: its unfragmented messages, each with its PPID and the ports."""
-    found = []
+    found: list[tuple[bytes, int, tuple[int, int]]] = []
     for link_type in () if is_whole(data) else (ETHERNET, SLL, SLL2, RAW_IP):
-        packet, at = peeled[1] if (peeled := Layers().peel(link_type, data, 0)) else b"", 12
+        _, packet, protocol = Layers().peel(link_type, data, 0) or (b"", b"", 0)
+        at, ports = 12, (int.from_bytes(packet[:2]), int.from_bytes(packet[2:4]))
+        if protocol == TCP:
+            payload = packet[4 * (int.from_bytes(packet[12:13]) >> 4) :]
+            found += [(payload, 0, ports)] if payload and {cbsp.PORT, sabp.PORT} & {*ports} else []
+            continue
         while (length := int.from_bytes(packet[at + 2 : at + 4])) >= 4:
             if packet[at] == 0 and packet[at + 1] & 3 == 3 and length > 16:
-                ports = int.from_bytes(packet[:2]), int.from_bytes(packet[2:4])
                 found.append((packet[at + 16 : at + length], int.from_bytes(packet[at + 12 : at + 16]), ports))
             at += length + -length % 4
     return found

@@ -11,7 +11,7 @@ from itertools import chain, pairwise
 from typing import NamedTuple, TextIO
 
 from sbcap.per import MAX_PDU_OCTETS
-from sbcap.protocols import PROTOCOL_NAMES, s1ap, sbc_ap
+from sbcap.protocols import PROTOCOL_NAMES, cbsp, ngap, s1ap, sabp, sbc_ap
 
 from ._hex_dumps import dump_row, in_frame, in_log_line, is_whole
 from ._input import protocol_from
@@ -21,11 +21,17 @@ _SHORTEST_HEX, _MAX_WRAPPED = 14, 65_536
 _TIME = re.compile(r"\d\d:\d\d:\d\d[.,\d]*")
 _PART = re.compile(r"(?:tvb|STRING) \(\d+ bytes?\):")
 """The title under which tshark dumps a field again."""
-_NAME = re.compile(r"sbc-?ap|s1ap", re.IGNORECASE)
+_NAME = re.compile(r"sbc-?ap|s1ap|ngap|cbsp|sabp", re.IGNORECASE)
 _WORD = re.compile(r"[^\s,;|\"'\ufeff]+")
 _NOT_WORDS = re.compile(r"#.*|/\*.{0,200}?\*/|\\x|\\$|\};?\s*$|^.{0,200}= *\{|^\s*```\w*$")
 """Comments, and what C, Python and Markdown put around octets."""
-_PROTOCOLS = {"sbcap": (sbc_ap.PPID, sbc_ap.PORT), "s1ap": (s1ap.PPID, s1ap.PORT)}
+_PROTOCOLS = {
+    "sbcap": (sbc_ap.PPID, sbc_ap.PORT),
+    "s1ap": (s1ap.PPID, s1ap.PORT),
+    "ngap": (ngap.PPID, ngap.PORT),
+    "cbsp": (None, cbsp.PORT),
+    "sabp": (None, sabp.PORT),
+}
 _HEX = re.compile(r"(?:0[xX])?([0-9a-fA-F:]+)")
 _LOOKS_LIKE_A_PDU = re.compile(r"^\W*(?:0x)?00|[0-9a-fA-F]{9}|(?:\b(?:0x)?[0-9a-fA-F]{2}\b\W{1,2}){7}")
 
@@ -58,9 +64,7 @@ def parse_line(line: str) -> HexPdu | None:
     if len(words) == 1 or _HEX.fullmatch(words[0]) or _LOOKS_LIKE_A_PDU.match(words[0]):
         return HexPdu(_octets(words))
     if len(words) == 3 and words[1].isalnum() and not _HEX.fullmatch(words[1]) and _HEX.fullmatch(words[2]):
-        raise _OtherProtocolError(
-            f"the protocol {words[1]!r} is not supported: only {' and '.join(PROTOCOL_NAMES)} are"
-        )
+        raise _OtherProtocolError(f"the protocol {words[1]!r} is not supported: only {', '.join(PROTOCOL_NAMES)} are")
     return HexPdu(_octets(words[1:]), words[0])
 
 

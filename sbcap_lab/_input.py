@@ -62,5 +62,5 @@ def protocol_from(word: str) -> str | None:
 
 def protocol_option(word: str | None) -> str | None:
     if word is not None and not protocol_from(word):
-        raise CommandError(f"--protocol: {word!r} is not supported: give {' or '.join(PROTOCOL_NAMES)}")
+        raise CommandError(f"--protocol: {word!r} is not supported: give one of {', '.join(PROTOCOL_NAMES)}")
     return word and protocol_from(word)

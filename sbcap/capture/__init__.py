@@ -1,8 +1,10 @@
-"""Capture files: writing them, and reading the SCTP messages out of anyone's."""
+"""Capture files: writing them, and reading the messages out of anyone's."""
 
+from ._cutting import Framing
+from ._events import CaptureCounts, CapturedEnd, CapturedMessage
 from ._files import CaptureError, is_capture
 from ._headers import Address
-from ._reader import CaptureCounts, CapturedEnd, CapturedMessage, CaptureReader
+from ._reader import CaptureReader
 from ._writer import PcapWriter
 
 __all__ = [
@@ -12,6 +14,7 @@ __all__ = [
     "CaptureReader",
     "CapturedEnd",
     "CapturedMessage",
+    "Framing",
     "PcapWriter",
     "is_capture",
 ]

@@ -1,11 +1,11 @@
-"""From a frame to the SCTP packet in it: link layers, IP with its fragments, and UDP (RFC 6951)."""
+"""From a frame to the SCTP packet or TCP segment in it: link layers, IP with its fragments, and UDP (RFC 6951)."""
 
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
 import google_crc32c
 
-from ._headers import SCTP, UDP, UDP_PORT
+from ._headers import SCTP, TCP, UDP, UDP_PORT
 
 ETHERNET, RAW_IP, SLL, SLL2, BARE_SCTP = 1, 101, 113, 276, 248
 
@@ -19,8 +19,8 @@ _MAX_DATAGRAMS, _MAX_PIECES, _FRAGMENT_SECONDS = 256, 128, 60
 
 LINK_TYPES = frozenset({*_IP_AT, *_ETHERTYPE_AT, BARE_SCTP})
 
-Packet = tuple[bytes, bytes]
-"""The source and destination addresses, joined, and an SCTP packet."""
+Packet = tuple[bytes, bytes, int]
+"""The source and destination addresses, joined; a packet or a segment; and `SCTP` or `TCP`."""
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Layers:
             return self._ip(data[at:], time) if kind in _IP else None
         if link_type in _IP_AT:
             return self._ip(data[_IP_AT[link_type] :], time)
-        return (bytes(8), data) if link_type == BARE_SCTP else None
+        return (bytes(8), data, SCTP) if link_type == BARE_SCTP else None
 
     def _ip(self, data: bytes, time: float) -> Packet | None:
         payload: bytes | None
@@ -71,12 +71,12 @@ class Layers:
         else:
             return None
         if payload and protocol == UDP and _is_sctp(payload):
-            return addresses, payload[8:]
-        return (addresses, payload) if payload and protocol == SCTP else None
+            return addresses, payload[8:], SCTP
+        return (addresses, payload, protocol) if payload and protocol in (SCTP, TCP) else None
 
     def _join(self, key: bytes, offset: int, last: bool, piece: bytes, time: float) -> bytes | None:
         """The last octet of `key` is the protocol."""
-        if key[-1] not in (SCTP, UDP, *_IPV6_OPTIONS):
+        if key[-1] not in (SCTP, TCP, UDP, *_IPV6_OPTIONS):
             return None
         datagrams = self._datagrams
         while datagrams and (

@@ -1,63 +1,24 @@
-"""The SCTP messages in a capture."""
+"""The SCTP messages in a capture, and the PDUs of its TCP streams."""
 
 import struct
-from collections import Counter, OrderedDict
-from collections.abc import Iterable, Iterator
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from typing import BinaryIO, NamedTuple
 
+from ._cutting import Framing
+from ._events import CaptureCounts, CapturedEnd, CapturedMessage
 from ._files import CaptureError, CutShortError, frames
 from ._fragments import Fragments
-from ._headers import Address
+from ._headers import TCP, Address
 from ._layers import LINK_TYPES, Layers
+from ._streams import Streams
 
 _DATA, _INIT, _INIT_ACK, _ABORT, _SHUTDOWN_ACK, _COOKIE_ECHO, _SHUTDOWN_COMPLETE, _I_DATA = 0, 1, 2, 6, 8, 10, 14, 64
 _BEGINS, _ENDS = 2, 1
 _DATA_HEADER, _I_DATA_HEADER = struct.Struct(">4xIH2xI"), struct.Struct(">8xH2xII")
 _MAX_FLOWS, _REMEMBERED_CHUNKS = 100_000, 65_536
-
-
-class CapturedMessage(NamedTuple):
-    frame: int
-    """As Wireshark numbers it: of the chunk that made the message whole."""
-    time: float
-    """Seconds since 1970."""
-    association: int
-    """Counted from 1, in the order in which they appear."""
-    source: Address
-    destination: Address
-    """With multi-homing, these two stay the addresses that were seen first."""
-    stream: int
-    ppid: int
-    data: bytes
-
-
-class CapturedEnd(NamedTuple):
-    """An association was shut down or aborted."""
-
-    frame: int
-    time: float
-    association: int
-
-
-@dataclass
-class CaptureCounts:
-    frames: int = 0
-    not_sctp: int = 0
-    """Frames with no SCTP packet, or with a fragment of one that never became whole."""
-    unread_link_types: Counter[int] = field(default_factory=Counter)
-    """Frames, by their link type."""
-    repeated: int = 0
-    """Chunks that were retransmitted, or captured twice."""
-    cut: int = 0
-    """Packets of which the capture kept only the start."""
-    unfinished: int = 0
-    """Messages or packets that lack a fragment. It is set at the end."""
-    ends_early: bool = False
-    """Whether the file ends inside a record."""
-    first_time: float = 0
-    last_time: float = 0
 
 
 @dataclass(eq=False, slots=True)
@@ -79,10 +40,12 @@ class CaptureReader:
 
     Iterating gives each message once, when it is whole, and raises `CaptureError` where the file is damaged.
     A file that merely ends early is no error. SCTP checksums are not checked, as loopback leaves them unset.
+    Of TCP, only the protocols in `framings` are read: on their ports, or where a stream's first PDU is sound.
     """
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO, framings: Sequence[Framing] = ()) -> None:
         self.counts = CaptureCounts()
+        self._streams = Streams(framings, self.counts, self._next_number)
         self._file, self._layers, self._fragments = file, Layers(), Fragments()
         self._by_tag: OrderedDict[bytes, _Flow] = OrderedDict()
         self._by_path: OrderedDict[bytes, _Flow] = OrderedDict()
@@ -98,7 +61,8 @@ class CaptureReader:
                 counts.frames, counts.last_time = counts.frames + 1, time
                 if packet := layers.peel(link_type, data, time):
                     counts.not_sctp -= layers.joined
-                    yield from self._chunks(*packet)
+                    addresses, payload, protocol = packet
+                    yield from (self._streams.add if protocol == TCP else self._chunks)(addresses, payload)
                 elif link_type is not None and link_type not in LINK_TYPES:
                     counts.unread_link_types[link_type] += 1
                 else:
@@ -108,7 +72,12 @@ class CaptureReader:
         except CaptureError as error:
             raise CaptureError(f"after frame {counts.frames}, {error}" if counts.frames else str(error)) from None
         finally:
-            counts.unfinished = layers.unfinished + self._fragments.unfinished
+            counts.unfinished += layers.unfinished + self._fragments.unfinished
+        yield from self._streams.finish()
+
+    def _next_number(self) -> int:
+        self._associations += 1
+        return self._associations
 
     def _chunks(self, addresses: bytes, packet: bytes) -> Iterable[CapturedMessage | CapturedEnd]:
         counts, at, size = self.counts, 12, len(packet)
@@ -176,10 +145,9 @@ class CaptureReader:
             if not restarted and known.association.tags.setdefault(known.source, tag) == tag:
                 flow = known
         if not flow:
-            self._associations += 1
             source = Address(str(ip_address(addresses[:half])), packet[0] << 8 | packet[1])
             destination = Address(str(ip_address(addresses[half:])), packet[2] << 8 | packet[3])
-            flow = _Flow(_Association(self._associations, {source: tag}), source, destination)
+            flow = _Flow(_Association(self._next_number(), {source: tag}), source, destination)
         back = addresses[half:] + addresses[:half] + packet[2:4] + packet[:2]
         self._by_tag[key] = self._by_path[path] = flow
         self._by_path[back] = _Flow(flow.association, flow.destination, flow.source)

@@ -89,7 +89,7 @@ class Content:
 
     @classmethod
     def from_pages(cls, pages: Sequence[bytes], dcs: int) -> Self:
-        """Take the octets in use of each page, and pad them: text with CR, anything else with zeros."""
+        """Take the octets in use of each page, and pad them: text with CR, compressed with FF, data with zeros."""
         if not 1 <= len(pages) <= MAX_PAGES or not all(1 <= len(page) <= PAGE_OCTETS for page in pages):
             raise ValueError(f"there must be 1 to {MAX_PAGES} pages, each of 1 to {PAGE_OCTETS} octets")
         padded = (page + _padding(page, CodingScheme(dcs)) + bytes([len(page)]) for page in pages)
@@ -173,6 +173,8 @@ def _to_utf16(text: str) -> bytes:
 
 def _padding(page: bytes, dcs: CodingScheme) -> bytes:
     room = PAGE_OCTETS - len(page)
+    if dcs.compressed:
+        return b"\xff" * room  # 9.5
     if dcs.is_text and dcs.alphabet is Alphabet.UCS2:
         return (_UCS2_CR * PAGE_OCTETS)[:room]
     if dcs.is_text and not (len(page) % 7 == 0 and page[-1] < 2):  # a spare septet of zeros is padding too, and no "@"

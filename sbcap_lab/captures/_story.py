@@ -5,23 +5,31 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from sbcap.capture import Address
-from sbcap.identities import Ecgi
-from sbcap.protocols import s1ap, sbc_ap
+from sbcap.protocols import cbsp, sbc_ap
 from sbcap.protocols._fields import Payload
 
 from .._console import count
-from .._describe import describe, describe_message_id, listed
+from .._describe import TITLES, describe, describe_message_id
 from .._diagram import Arrow
-from .._gist import cells_in, gist, name_pair, short_name
+from .._gist import gist, name_pair, short_name
+from ._kinds import ERRORS, KILLED, NEWS, STOPS, WRITES, WRITTEN
+from ._places import Place, affected, counted, named, reported
 from ._traffic import Seen, utc
 
 MAX_OPEN_STORIES = 1000
 _MAX_STEPS, _MAX_CELLS, _MAX_NAMED = 200, 2_000_000, 4
 _TOGETHER_SECONDS = 1
-_WRITES = sbc_ap.WriteReplaceWarningRequest, s1ap.WriteReplaceWarningRequest
-_STOPS = sbc_ap.StopWarningRequest, s1ap.KillRequest
-_NEWS = sbc_ap.PwsRestartIndication, sbc_ap.PwsFailureIndication, s1ap.PwsRestartIndication, s1ap.PwsFailureIndication
-_TOLD = "text", "trigger", "warning type", "coordinates", "repetition period", "extended period", "broadcasts"
+_LANES = {"ngap": ("AMF", "RAN nodes"), "cbsp": ("BSCs", "CBC"), "sabp": ("RNCs", "CBC")}
+_TOLD = (
+    "text",
+    "trigger",
+    "warning type",
+    "coordinates",
+    "repetition period",
+    "extended period",
+    "warning period",
+    "broadcasts",
+)
 
 
 @dataclass
@@ -43,11 +51,12 @@ class Story:
     pair: tuple[int, int]
     began: float
     _request: list[tuple[str, str]] = field(default_factory=list)
+    _written_in: set[str] = field(default_factory=set)
     _steps: list[_Step] = field(default_factory=list)
     _untold: int = 0
     _answers: Counter[str] = field(default_factory=Counter)
-    _scheduled: set[bytes] = field(default_factory=set)
-    _cancelled: dict[bytes, int] = field(default_factory=dict)
+    _scheduled: set[Place] = field(default_factory=set)
+    _cancelled: dict[Place, int] = field(default_factory=dict)
     _written_at: float | None = None
     _confirmed_at: float = 0
     _stopped_in: int | None = None
@@ -66,15 +75,16 @@ class Story:
             yield "answer", answer + f", {times:,} times" * (times > 1)
         if self._scheduled:
             last = "" if self._written_at is None else f"; the last after {self._confirmed_at - self._written_at:.3f} s"
-            yield "on air", _cells(self._scheduled) + last
+            *lines, final = named(self._scheduled, _MAX_NAMED)
+            yield from (("on air", line) for line in [*lines, final + last])
         elif self._request:
             yield "on air", "no cell is confirmed"
         if self._cancelled:
             least, most = min(self._cancelled.values()), max(self._cancelled.values())
             sent = f"{f'{least:,} to ' * (least < most)}{count(most, 'broadcast')}"
-            yield "stopped", f"in {count(len(self._cancelled), 'cell')}, after {sent}"
-            if left := self._scheduled - self._cancelled.keys():
-                yield "stopped", f"not confirmed in {_cells(left)}"
+            yield "stopped", f"in {counted(self._cancelled)}, after {sent}"
+            for left in named(self._scheduled - self._cancelled.keys(), _MAX_NAMED):
+                yield "stopped", f"not confirmed in {left}"
         elif self._stopped_in:
             yield "stopped", f"asked in frame {self._stopped_in}; no cell is confirmed"
         elif self._stopped_all_in:
@@ -94,28 +104,48 @@ class Story:
         return arrows
 
     def add(self, seen: Seen) -> None:
-        fields, cells = seen.reading.fields, cells_in(seen.reading.fields)
-        if seen.is_a(*_WRITES) and self._written_at is None:
-            rows = describe(seen.reading, Payload(fields))
-            self._request, self._written_at = [row for row in rows if row[0] in _TOLD], seen.time
-        elif seen.is_a(*_STOPS):
+        fields, cells = seen.reading.fields, reported(seen.reading)
+        if seen.is_a(*WRITES):
+            self._note_request(seen)
+        elif seen.is_a(*STOPS):
             self._stopped_in = self._stopped_in or seen.frame
         elif seen.is_a(sbc_ap.WriteReplaceWarningResponse, sbc_ap.StopWarningResponse) and "cause" in fields:
             self._answers[f"{short_name(seen.reading).partition('-')[0].lower()}: {fields['cause'].describe()}"] += 1
-        if "cancelled" in fields and len(self._cancelled) < _MAX_CELLS:
+        elif seen.is_a(*WRITTEN, *KILLED):
+            what = f"{TITLES[seen.reading.protocol]} {'write' if seen.is_a(*WRITTEN) else 'stop'}"
+            causes = dict.fromkeys(failure.cause.describe() for failure in fields.get("failures", ()))
+            self._answers.update(f"{what}: {cause}" for cause in causes or ["complete"])
+        if (fields.keys() & {"cancelled", "cancelled_5gs"} or seen.is_a(*KILLED)) and len(self._cancelled) < _MAX_CELLS:
             self._cancelled |= {cell: max(sent or 0, self._cancelled.get(cell, 0)) for cell, sent in cells.items()}
         elif not cells.keys() <= self._scheduled and len(self._scheduled) < _MAX_CELLS:
             self._scheduled.update(cells)
             self._confirmed_at = seen.time
         self.draw(seen, len(cells))
 
+    def _note_request(self, seen: Seen) -> None:
+        """The first, and the text of each protocol where it is another."""
+        if (protocol := seen.reading.protocol) in self._written_in:
+            return
+        self._written_in.add(protocol)
+        rows = [
+            row for row in describe(seen.reading, Payload(seen.reading.fields), seen.captured.data) if row[0] in _TOLD
+        ]
+        if self._written_at is None:
+            self._request, self._written_at = rows, seen.time
+        else:
+            told = {text for _, text in self._request}
+            self._request += [
+                (f"text in {TITLES[protocol]}", t) for label, t in rows if label == "text" and t not in told
+            ]
+
     def draw(self, seen: Seen, cells: int = 0) -> None:
-        """All eNBs share one lane, and so do all CBCs."""
+        """All nodes of a kind share one lane, except the peers of SBc-AP."""
         link = seen.link
         if link.protocol == "sbcap" and len(self._mmes) < _MAX_NAMED:
-            self._mmes[link.mme] = link.name(mme=True)
+            self._mmes.setdefault(link.mme, link.name(mme=True))
         mme = self._mmes.get(link.mme) or ("other MMEs" if link.protocol == "sbcap" else self._mme_at(link.mme.host))
-        lanes = (mme, "CBC" if link.protocol == "sbcap" else "eNBs")[:: 1 if seen.from_mme else -1]
+        sides = _LANES.get(link.protocol) or (mme, "CBC" if link.protocol == "sbcap" else "eNBs")
+        lanes = sides[:: 1 if seen.from_mme else -1]
         note, faulty = gist(seen.reading), bool(seen.reading.problems)
         new = _Step(seen.frame, seen.time, (lanes[0], lanes[1]), short_name(seen.reading), note, faulty)
         if link.protocol == "sbcap" and not seen.from_mme:
@@ -133,18 +163,16 @@ class Story:
 
     def _mme_at(self, host: str) -> str:
         """An MME's S1 side has another port, and may have another address."""
-        return min(self._mmes.items(), key=lambda mme: mme[0].host != host, default=(None, "MME"))[1]
+        mmes = (mme for mme in self._mmes.items() if mme[1].startswith("MME"))
+        return min(mmes, key=lambda mme: mme[0].host != host, default=(None, "MME"))[1]
 
-    def is_touched_by(self, cells: set[bytes]) -> bool:
+    def is_touched_by(self, cells: set[Place]) -> bool:
         """Whether a restart or a failure of these cells concerns it while it is on air."""
-        return not self._stopped_in and not self._scheduled.isdisjoint(cells)
+        whole_bss = cbsp.CellId() in cells and "cbsp" in self._written_in
+        return not self._stopped_in and (whole_bss or not self._scheduled.isdisjoint(cells))
 
     def note_stop_all(self, seen: Seen) -> None:
         self._stopped_all_in = self._stopped_all_in or seen.frame
-
-
-def _cells(packed: set[bytes]) -> str:
-    return listed([Ecgi.from_packed(cell) for cell in sorted(packed)], "cell", shown=_MAX_NAMED)
 
 
 def tell(pdus: Iterator[Seen]) -> Iterator[Story]:
@@ -158,16 +186,16 @@ def tell(pdus: Iterator[Seen]) -> Iterator[Story]:
                 other.note_stop_all(seen)
             story = stories.get(pair) or stories.setdefault(pair, Story(pair, seen.time))
             story.add(seen)
-            if seen.is_a(*_WRITES, *_STOPS):
+            if seen.is_a(*WRITES, *STOPS):
                 asking[seen.link.number] = story
             else:
                 asking.pop(seen.link.number, None)
-        elif seen.is_a(*_NEWS):
-            cells = {cell.packed for cell in fields.get("cells", ())}
+        elif seen.is_a(*NEWS):
+            cells = affected(fields)
             for story in stories.values():
                 if story.is_touched_by(cells):
                     story.draw(seen)
-        elif seen.is_a(sbc_ap.ErrorIndication, s1ap.ErrorIndication) and (asked := asking.pop(seen.link.number, None)):
+        elif seen.is_a(*ERRORS) and (asked := asking.pop(seen.link.number, None)):
             asked.draw(seen)
         if len(stories) > MAX_OPEN_STORIES:
             yield stories.popitem(last=False)[1]

@@ -1,4 +1,4 @@
-"""Which SCTP messages of a capture are SBc-AP or S1AP, and which side sent each."""
+"""Which messages of a capture are of the five protocols, and which side sent each."""
 
 from collections import Counter, OrderedDict
 from collections.abc import Iterator
@@ -6,51 +6,53 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import BinaryIO
 
-from sbcap.capture import Address, CapturedEnd, CapturedMessage, CaptureError, CaptureReader
-from sbcap.protocols import Fault, Message, Reading, inspect, s1ap, sbc_ap
+from sbcap.capture import Address, CapturedEnd, CapturedMessage, CaptureError, CaptureReader, Framing
+from sbcap.protocols import Fault, Message, Reading, cbsp, inspect, ngap, s1ap, sabp, sbc_ap
 
 from .._console import count
+from .._describe import TITLES
+from ._dialects import is_sound, read
+from ._kinds import is_a, is_of_5gs, role_of
 
-PPIDS = {"sbcap": sbc_ap.PPID, "s1ap": s1ap.PPID}
+__all__ = ["PPIDS", "Link", "Seen", "Traffic", "is_a", "pair_of", "utc"]
+
+PPIDS = {"sbcap": sbc_ap.PPID, "s1ap": s1ap.PPID, "ngap": ngap.PPID}
 
 _BY_PPID = {ppid: name for name, right in PPIDS.items() for ppid in (right, right << 24)}
-_BY_PORT = {sbc_ap.PORT: "sbcap", s1ap.PORT: "s1ap"}
-_FROM_MME = {
-    kind.declaration.name: from_mme
-    for from_mme, kinds in {
-        False: (
-            *(sbc_ap.WriteReplaceWarningRequest, sbc_ap.StopWarningRequest, s1ap.S1SetupRequest),
-            *(s1ap.WriteReplaceWarningResponse, s1ap.KillResponse, s1ap.PwsRestartIndication),
-        ),
-        True: (
-            *(sbc_ap.WriteReplaceWarningResponse, sbc_ap.StopWarningResponse, sbc_ap.PwsRestartIndication),
-            *(sbc_ap.WriteReplaceWarningIndication, sbc_ap.StopWarningIndication, sbc_ap.PwsFailureIndication),
-            *(s1ap.S1SetupResponse, s1ap.WriteReplaceWarningRequest, s1ap.KillRequest),
-        ),
-    }.items()
-    for kind in kinds
+_BY_PORT = {sbc_ap.PORT: "sbcap", s1ap.PORT: "s1ap", ngap.PORT: "ngap"}
+_FRAMINGS = (
+    Framing("cbsp", cbsp.PORT, cbsp.size_of, lambda data: is_sound(read(data, "cbsp"))),
+    Framing("sabp", sabp.PORT, sabp.size_of, lambda data: is_sound(read(data, "sabp"))),
+)
+_SIDES = {
+    "sbcap": ("MME", "CBC"),
+    "s1ap": ("MME", "eNB"),
+    "ngap": ("AMF", "RAN node"),
+    "cbsp": ("BSC", "CBC"),
+    "sabp": ("RNC", "CBC"),
 }
 _MAX_LINKS = 100_000
 
 
 @dataclass(eq=False, slots=True)
 class Link:
-    """An association that carries one of the two protocols."""
+    """An association or a connection that carries one of the protocols."""
 
     number: int
     protocol: str
     mme: Address
+    """Or the PWS-IWF, the AMF, the BSC or the RNC."""
     other: Address
-    """The CBC or the eNB."""
-    enb: str | None = None
-    """Its identity, once it has told."""
+    """The CBC or the radio node."""
+    node: str | None = None
+    """The identity of a radio node, once it has told."""
+    to_iwf: bool = False
+    """Whether an IE has shown that SBc-AP goes to a PWS-IWF."""
 
     def name(self, mme: bool) -> str:
-        return f"MME {self.mme}" if mme else f"CBC {self.other}" if self.protocol == "sbcap" else self.enb_name
-
-    @property
-    def enb_name(self) -> str:
-        return f"eNB {self.enb or self.other}"
+        if mme:
+            return f"{'PWS-IWF' if self.to_iwf else _SIDES[self.protocol][0]} {self.mme}"
+        return f"{_SIDES[self.protocol][1]} {self.node or self.other}"
 
 
 @dataclass(eq=False, slots=True)
@@ -86,11 +88,6 @@ def pair_of(reading: Reading) -> tuple[int, int] | None:
     return (fields["message_id"], fields["serial"]) if "message_id" in fields and "serial" in fields else None
 
 
-def is_a(reading: Reading, *kinds: type[Message]) -> bool:
-    """By its header, however damaged the rest is. No name is in both protocols."""
-    return any(reading.name == kind.declaration.name for kind in kinds)
-
-
 def _is_unreadable(reading: Reading) -> bool:
     return any(problem.fault in (Fault.TRANSFER_SYNTAX, Fault.UNKNOWN_PROCEDURE) for problem in reading.problems)
 
@@ -100,7 +97,7 @@ class Traffic:
 
     def __init__(self, file: BinaryIO, protocol: str | None = None) -> None:
         """`protocol` is for messages that neither a PPID nor a port explains."""
-        self._reader, self._protocol = CaptureReader(file), protocol
+        self._reader, self._protocol = CaptureReader(file, _FRAMINGS), protocol
         self._links: OrderedDict[int, Link] = OrderedDict()
         self._ends: OrderedDict[int, float] = OrderedDict()
         self.counts = self._reader.counts
@@ -137,24 +134,29 @@ class Traffic:
         counts = self.counts
         skipped = [
             (counts.not_sctp, "frame", "not SCTP"),
+            (counts.other_tcp, "frame", "of other TCP"),
             *((n, "frame", f"of link type {kind}, which is not read") for kind, n in counts.unread_link_types.items()),
             (self.others, "message", "of other protocols"),
             (counts.repeated, "chunk", "sent again"),
+            (counts.repeated_segments, "segment", "sent again"),
+            (counts.gaps, "gap", "in a TCP stream"),
             (counts.cut, "packet", "cut short when captured"),
             (counts.unfinished, "message", "with a fragment missing"),
         ]
-        found = (
-            f"{self.found['sbcap']:,} SBc-AP and {self.found['s1ap']:,} S1AP PDUs in {count(counts.frames, 'frame')}"
-        )
+        shown = [name for name in TITLES if self.found[name] or name in ("sbcap", "s1ap")]
+        *first, last = (f"{self.found[name]:,} {TITLES[name]}" for name in shown)
+        found = f"{', '.join(first)} and {last} PDUs in {count(counts.frames, 'frame')}"
         words = ", ".join(f"{count(number, noun)} {why}" for number, noun, why in skipped if number)
         return found + f"; skipped {words}" * bool(words) + "; the file ends inside a frame" * counts.ends_early
 
     def _read(self, message: CapturedMessage) -> Reading | None:
         """The association, the port and the PPID each give a hint. Where they differ, the octets decide."""
+        if message.framing:
+            return read(message.data, message.framing)
         link, by_ppid = self._links.get(message.association), _BY_PPID.get(message.ppid)
         by_port = _BY_PORT.get(message.destination.port) or _BY_PORT.get(message.source.port)
         hints = [hint for hint in dict.fromkeys((link.protocol if link else None, by_ppid, by_port)) if hint]
-        if not hints and not message.ppid and self._protocol:
+        if not hints and not message.ppid and self._protocol and self._protocol in PPIDS:
             hints = [self._protocol]
         sure = bool(hints) and bool(link or by_ppid or not message.ppid)  # 36412 is also anyone's passing port
         readings = []
@@ -167,13 +169,15 @@ class Traffic:
 
     def _link(self, message: CapturedMessage, reading: Reading) -> Link:
         if not (link := self._links.get(message.association)):
-            from_mme = _FROM_MME.get(reading.name or "", _BY_PORT.get(message.destination.port) is None)
+            port, role = message.destination.port, role_of(reading)
+            from_mme = role.from_mme if role else port not in (*_BY_PORT, sabp.PORT)
             ends = (message.source, message.destination)[:: 1 if from_mme else -1]
             link = self._links[message.association] = Link(message.association, reading.protocol, ends[0], ends[1])
             if len(self._links) > _MAX_LINKS:
                 self._links.popitem(last=False)
-        if link.protocol == "s1ap" and "enb" in reading.fields:
-            link.enb = str(reading.fields["enb"])
+        if link.protocol in ("s1ap", "ngap") and (node := reading.fields.get("enb") or reading.fields.get("ran_node")):
+            link.node = str(node)
+        link.to_iwf = link.to_iwf or is_of_5gs(reading)
         return link
 
 

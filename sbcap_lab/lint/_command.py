@@ -33,8 +33,10 @@ def run(source: str, protocol: str | None, ignored: list[str], as_json: bool) ->
         complain(
             f"{name}: answers and relaying were not checked near the packets that were cut short; capture with -s 0"
         )
+    if traffic.counts.gaps:
+        complain(f"{name}: answers and relaying were not checked near the gaps in TCP streams")
     if not traffic.found:
-        complain(f"{name}: with no SBc-AP or S1AP, nothing was checked")
+        complain(f"{name}: with no SBc-AP, S1AP, NGAP, CBSP or SABP, nothing was checked")
         return BAD_INPUT
     if not as_json:
         advice = f"{count(counts[Severity.ADVICE], 'piece')} of advice"

@@ -12,28 +12,23 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from sbcap.cbs import Scope, SerialNumber
-from sbcap.per import PduKind
-from sbcap.protocols import s1ap, sbc_ap
+from sbcap.protocols import Message, sbc_ap
 
 from .._gist import name_pair
+from ..captures._kinds import ERRORS, role_of
 from ..captures._traffic import Link, Seen
 from ._rules import ADVICE, ERROR, PATIENCE_SECONDS, WARNING, Finding, Report, Severity
 
-_REQUESTS = (
-    *(sbc_ap.WriteReplaceWarningRequest, sbc_ap.StopWarningRequest),
-    *(s1ap.WriteReplaceWarningRequest, s1ap.KillRequest, s1ap.S1SetupRequest),
-)
-_RESPONSES = (
-    *(sbc_ap.WriteReplaceWarningResponse, sbc_ap.StopWarningResponse),
-    *(s1ap.WriteReplaceWarningResponse, s1ap.KillResponse, s1ap.S1SetupResponse, s1ap.S1SetupFailure),
-)
-_INDICATED = {3: 0, 4: 1}
-"""The procedure code of an indication, and that of its request."""
+_INDICATED: dict[type[Message], type[Message]] = {
+    sbc_ap.WriteReplaceWarningIndication: sbc_ap.WriteReplaceWarningRequest,
+    sbc_ap.StopWarningIndication: sbc_ap.StopWarningRequest,
+}
+_AREA = "tais", "warning_area", "enb", "tais_5gs", "warning_area_5gs", "ran_node", "rat_selector_5gs"
 _DAY = 24 * 3600
 _MAX_REMEMBERED = 200_000
 
-_Key = tuple[int, int, tuple[int, int] | None]
-"""The association, the procedure and the warning."""
+_Key = tuple[int, str, tuple[int, int] | None]
+"""The association, the name of the request and the warning."""
 
 
 @dataclass(eq=False, slots=True)
@@ -60,25 +55,25 @@ class Exchanges:
         self._by_time: deque[_Waiting] = deque()
         self._asked: OrderedDict[_Key, None] = OrderedDict()
         """Those that a response may yet come for, though they wait no longer."""
-        self._answered: OrderedDict[tuple[int, tuple[int, int] | None], None] = OrderedDict()
+        self._answered: OrderedDict[tuple[str, tuple[int, int] | None], None] = OrderedDict()
         self._sent: OrderedDict[Hashable, _Sent] = OrderedDict()
 
     def add(self, seen: Seen, may_predate: bool) -> None:
         """`may_predate` says whether its request may be missing from the capture."""
-        if not (pdu := seen.reading.pdu):
-            return
-        key = seen.link.number, pdu.procedure_code, seen.pair
-        if seen.is_a(*_REQUESTS):
-            self._by_time.append(waiting := _Waiting(seen, key))
-            self._by_key.setdefault(key, deque()).append(waiting)
-            self._by_link.setdefault(key[0], {})[waiting] = None
-        elif seen.is_a(*_RESPONSES):
-            self._response(seen, key, may_predate)
-        elif seen.is_a(sbc_ap.ErrorIndication, s1ap.ErrorIndication):
-            if asked := self._open_on(seen.link, not seen.from_mme):
-                self._close(min(asked, key=lambda waiting: not waiting.request.reading.problems), late=True)
-        elif seen.link.protocol == "sbcap" and pdu.kind is PduKind.INITIATING and pdu.procedure_code in _INDICATED:
-            self._indication(seen, _INDICATED[pdu.procedure_code])
+        if (role := role_of(seen.reading)) and role.request:
+            key = seen.link.number, role.request, seen.pair
+            if role.answers:
+                self._response(seen, key, may_predate)
+            else:
+                self._by_time.append(waiting := _Waiting(seen, key))
+                self._by_key.setdefault(key, deque()).append(waiting)
+                self._by_link.setdefault(key[0], {})[waiting] = None
+        elif seen.is_a(*ERRORS) and (asked := self._open_on(seen.link, not seen.from_mme)):
+            asked = [waiting for waiting in asked if seen.pair and waiting.key[2] == seen.pair] or asked
+            self._close(min(asked, key=lambda waiting: not waiting.request.reading.problems), late=True)
+        for indication, request in _INDICATED.items():
+            if seen.is_a(indication):
+                self._indication(seen, request.declaration.name)
 
     def expire(self, now: float) -> None:
         while self._by_time and self._by_time[0].request.time < now - PATIENCE_SECONDS:
@@ -131,10 +126,10 @@ class Exchanges:
         elif key not in self._asked and seen.pair and not may_predate:
             self._report(Finding.of(seen, "stray-response", f"no request about {name_pair(seen.pair)} is unanswered"))
 
-    def _indication(self, seen: Seen, code: int) -> None:
+    def _indication(self, seen: Seen, request: str) -> None:
         """After an earlier request for the warning, it may belong to that one."""
-        waiting = self._by_key.get((seen.link.number, code, seen.pair))
-        if waiting and not waiting[0].overtaken and (code, seen.pair) not in self._answered:
+        waiting = self._by_key.get((seen.link.number, request, seen.pair))
+        if waiting and not waiting[0].overtaken and (request, seen.pair) not in self._answered:
             waiting[0].overtaken = True
             text = f"it comes before the response to frame {waiting[0].request.frame}, which is due at once"
             self._report(Finding.of(seen, "late-response", text))
@@ -142,7 +137,7 @@ class Exchanges:
     def _accepted(self, request: Seen, pair: tuple[int, int]) -> None:
         """Outside its geographical scope a serial number is free, so other scopes are compared only in one area."""
         fields = request.reading.fields
-        area = hash((request.link.mme, fields.get("tais"), fields.get("warning_area"), fields.get("enb")))
+        area = hash((request.link.mme, *map(fields.get, _AREA)))
         key = pair if SerialNumber(pair[1]).scope is Scope.PLMN else (pair, area)
         before = self._sent.get(key)
         if before and before.time < request.time - _DAY:

@@ -28,8 +28,8 @@ def findings(traffic: Traffic) -> Iterator[Finding]:
         heapq.heappush(held, (finding.frame, total := total + 1, finding))
 
     def report_unless_cut(finding: Finding) -> None:
-        """A packet that was cut short may have held the PDU that explains it."""
-        doubtful = cuts < traffic.counts.cut or last_cut > before - _HELD_SECONDS
+        """A packet that was cut short or lost may have held the PDU that explains it."""
+        doubtful = cuts < traffic.counts.cut + traffic.counts.gaps or last_cut > before - _HELD_SECONDS
         if not doubtful or finding.rule == "serial-reused":
             report(finding)
 
@@ -38,8 +38,8 @@ def findings(traffic: Traffic) -> Iterator[Finding]:
     marks: deque[tuple[float, int]] = deque()
     for event in traffic:
         before, now = now, max(now, event.time)
-        if cuts < traffic.counts.cut:
-            cuts, last_cut = traffic.counts.cut, now
+        if cuts < (lacking := traffic.counts.cut + traffic.counts.gaps):
+            cuts, last_cut = lacking, now
         exchanges.expire(now)
         relay.expire(now)
         if isinstance(event, CapturedEnd):
@@ -66,7 +66,7 @@ def findings(traffic: Traffic) -> Iterator[Finding]:
 
 def _alone(seen: Seen, cache: OrderedDict[tuple[str, bytes], list[Fault]]) -> Iterator[Fault]:
     """Thousands of eNBs get the same request."""
-    ppid, due = seen.captured.ppid, PPIDS[seen.reading.protocol]
+    ppid, due = seen.captured.ppid, PPIDS.get(seen.reading.protocol, 0)
     if ppid != due:
         yield "ppid", f"its PPID is {f'{due} with its octets swapped' if ppid == due << 24 else f'{ppid}, not {due}'}"
     if (key := (seen.reading.protocol, seen.captured.data)) not in cache:

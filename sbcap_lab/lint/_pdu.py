@@ -6,7 +6,7 @@ from dataclasses import replace
 from cbc.links._repairs import read_tolerantly
 from sbcap.per import Criticality, Pdu, PduKind, RawIe
 from sbcap.protocols import Fault as Kind
-from sbcap.protocols import Message, Problem, Reading, inspect, s1ap, sbc_ap, to_pdu
+from sbcap.protocols import Message, Problem, Reading, inspect, ngap, s1ap, sbc_ap, to_pdu
 
 from ._rules import Fault
 
@@ -76,7 +76,10 @@ def _non_canonical(data: bytes, reading: Reading, pdu: Pdu) -> Iterator[Fault]:
 
 def _combinations(reading: Reading) -> Iterator[str]:
     match reading.message:
-        case sbc_ap.ErrorIndication() | s1ap.ErrorIndication() if not reading.fields.keys() & {"cause", "diagnostics"}:
+        case sbc_ap.ErrorIndication() | s1ap.ErrorIndication() | ngap.ErrorIndication() if not reading.fields.keys() & {
+            "cause",
+            "diagnostics",
+        }:
             yield "it has neither a Cause nor Criticality Diagnostics"
         case sbc_ap.WriteReplaceWarningResponse() | sbc_ap.StopWarningResponse() as response:
             if response.cause and (response.unknown_tais or response.unknown_tais_5gs):

@@ -3,6 +3,8 @@
 Nothing in a capture says which S1 association belongs to which SBc-AP one, and pools repeat requests. So all the
 requests for one warning form a round, and a forwarded request is held against the one that explains it best. A round
 is judged when it has been quiet for a while.
+
+No S1AP follows a request to a PWS-IWF. One for ng-eNBs may have no IE of 5GS, and so look like one to an MME.
 """
 
 from collections import OrderedDict, defaultdict, deque
@@ -11,8 +13,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
+from sbcap.capture import Address
 from sbcap.identities import Ecgi, EnbKind, GlobalEnbId, Tai
-from sbcap.protocols import Message, s1ap, sbc_ap
+from sbcap.protocols import Message, ngap, s1ap, sbc_ap
 
 from .._describe import listed
 from .._differences import Difference, as_forwarded, differences
@@ -105,6 +108,7 @@ class _Round:
     """By cell: the first eNB's response that names it, and its counts in all."""
     answering: set[GlobalEnbId] = field(default_factory=set)
     indications: list[Seen] = field(default_factory=list)
+    seen_in_ngap: bool = False
     whole: bool = True
     """False once it has gone on for so long that its start is forgotten."""
 
@@ -146,6 +150,7 @@ class Relay:
         self._strangers: set[int] = set()
         """S1 associations whose setup is not in the capture."""
         self._cbcs: dict[int, Link] = {}
+        self._iwfs: set[Address] = set()
         self._rounds: OrderedDict[tuple[bool, tuple[int, int]], _Round] = OrderedDict()
         self._news: OrderedDict[Seen, set[int]] = OrderedDict()
         """Restarts and failures, with the CBCs that have yet to hear of each."""
@@ -155,6 +160,19 @@ class Relay:
 
     def add(self, seen: Seen) -> None:
         link = seen.link
+        if link.to_iwf and len(self._iwfs) < _MAX_RELOADS:
+            self._iwfs.add(link.mme)
+        if link.protocol == "ngap" and seen.pair:
+            stop = seen.is_a(ngap.PwsCancelRequest, ngap.PwsCancelResponse)
+            if round_ := self._rounds.get((stop, seen.pair)):
+                round_.seen_in_ngap = True
+        if link.protocol not in ("sbcap", "s1ap"):
+            return
+        if link.protocol == "sbcap" and link.mme in self._iwfs:
+            self._cbcs.pop(link.number, None)
+            for unheard in self._news.values():
+                unheard.discard(link.number)
+            return
         if link.protocol == "sbcap":
             self._cbcs[link.number] = link
         else:
@@ -318,6 +336,8 @@ class Relay:
 
     def _judge(self, round_: _Round, quiet: float) -> None:
         for ask in round_.asks:
+            if self._may_be_for_iwf(ask, round_):
+                continue
             if ask.cause and ask.only_cause_of and len(round_.asks) == 1 and ask.response:
                 text = f"it is forwarded although frame {ask.response.frame} refuses it"
                 self._report(Finding.of(ask.only_cause_of, "wrong-enb", text))
@@ -325,6 +345,18 @@ class Relay:
                 self._judge_routing(ask, ask.seen.time < quiet)
         if round_.answering and round_.whole:
             self._judge_results(round_, quiet)
+
+    def _may_be_for_iwf(self, ask: _Ask, round_: _Round) -> bool:
+        link = ask.seen.link
+        if link.mme in self._iwfs:
+            return True
+        if ask.tais or ask.named or any((link.number, mme) in self._joined for mme in self._index.by_mme):
+            return False
+        if round_.seen_in_ngap and not ask.reached:
+            return True
+        told = (cell for seen in round_.indications if seen.link is link for cell in cells_in(seen.reading.fields))
+        cells = [Ecgi.from_packed(cell) for cell in islice(told, _MAX_TRIED)]
+        return bool(cells) and not any(enb in self._index.by_id for cell in cells for enb in _owners(cell))
 
     def _judge_routing(self, ask: _Ask, had_time: bool) -> None:
         index, time = self._index, ask.seen.time
@@ -354,9 +386,14 @@ class Relay:
             if wrong := [cell for cell in wrong if not round_.answering.isdisjoint(_owners(cell))]:
                 text = f"no eNB's response says what it says of {listed(wrong, 'cell', _NAMED)}"
                 self._report(Finding.of(indication, "relay-changed", text))
-        requests = [ask.seen for ask in round_.asks]
+        requests = [ask.seen for ask in round_.asks if ask.seen.link.mme not in self._iwfs]
         listening = all("send_indication" in r.reading.fields and r.link.number in self._cbcs for r in requests)
-        if not listening or round_.last >= quiet or any(not seen.reading.message for seen in round_.indications):
+        if (
+            not requests
+            or not listening
+            or round_.last >= quiet
+            or any(not seen.reading.message for seen in round_.indications)
+        ):
             return
         if not round_.indications:
             self._report(Finding.of(round_.asks[0].seen, "no-indication", "eNBs answer, and no indication follows"))

@@ -21,12 +21,17 @@ _GARBLED = {
 
 
 def request_faults(reading: Reading) -> Iterator[Fault]:
-    """Nothing for any other message. The CBC's choices are judged only in SBc-AP."""
+    """Nothing for any other message. The CBC's choices are judged only where it has sent them itself."""
     fields = reading.fields
     if not fields.keys() >= {"message_id", "repetition_period", "number_of_broadcasts"}:
         return
+    if reading.protocol in ("cbsp", "sabp"):
+        yield from _identifier(fields)
+        if fields.keys() >= {"content", "dcs"} and not fields.get("content_not_valid"):
+            yield from _content(fields)
+        return
     if "content" in fields:
-        yield from _schedule(fields)
+        yield from _schedule(fields, reading.protocol)
     if ("content" in fields) != ("dcs" in fields):
         has, lacks = ("content", "coding scheme")[:: 1 if "content" in fields else -1]
         yield "nothing-to-broadcast", f"its {has} comes with no {lacks}, so no text is broadcast"
@@ -40,7 +45,7 @@ def request_faults(reading: Reading) -> Iterator[Fault]:
         yield from _choices(fields)
 
 
-def _schedule(fields: dict[str, Any]) -> Iterator[Fault]:
+def _schedule(fields: dict[str, Any], protocol: str) -> Iterator[Fault]:
     period, times = (
         fields.get("extended_repetition_period") or fields["repetition_period"],
         fields["number_of_broadcasts"],
@@ -49,7 +54,7 @@ def _schedule(fields: dict[str, Any]) -> Iterator[Fault]:
         yield "period-count", f"with a period of 0 only 1 broadcast is possible, not {times}; nothing goes on air"
     elif times == 0 and not fields.get("concurrent"):
         yield "period-count", "0 broadcasts means until stopped only with the concurrent indicator; nothing goes on air"
-    if fields["repetition_period"] == 4096:
+    if fields["repetition_period"] == 4096 and protocol != "ngap":
         yield "period-count", "a CBC sends a period of at most 4095; longer ones go in the extended period"
 
 
@@ -59,14 +64,19 @@ def _choices(fields: dict[str, Any]) -> Iterator[Fault]:
         yield "concurrent", "an ETWS warning goes without the concurrent indicator"
     elif not kind.etws and not concurrent:
         yield "concurrent", "it lacks the concurrent indicator, so it replaces every other warning in its cells"
-    if kind.family is Family.RESERVED:
-        yield "message-id", f"identifier {fields['message_id']} is {kind.title}"
-    elif "warning_type" in fields and not kind.etws and kind.family is not Family.EPWS:
-        yield "message-id", f"identifier {fields['message_id']} is not of ETWS, and yet it has a warning type"
+    yield from _identifier(fields)
     if "security_information" in fields:
         yield "obsolete-ie", "a current CBC does not send Warning Security Information"
     if "tais" in fields and "warning_area" not in fields:
         yield "wider-area", "with no Warning-Area-List, those eNBs also use their cells in other tracking areas"
+
+
+def _identifier(fields: dict[str, Any]) -> Iterator[Fault]:
+    kind = message_class(fields["message_id"])
+    if kind.family is Family.RESERVED:
+        yield "message-id", f"identifier {fields['message_id']} is {kind.title}"
+    elif "warning_type" in fields and not kind.etws and kind.family is not Family.EPWS:
+        yield "message-id", f"identifier {fields['message_id']} is not of ETWS, and yet it has a warning type"
 
 
 def _content(fields: dict[str, Any]) -> Iterator[Fault]:
@@ -92,6 +102,8 @@ def _content(fields: dict[str, Any]) -> Iterator[Fault]:
 def _page(content: Content, used: bytes, padding: bytes, last: bool) -> Iterator[Fault]:
     if not used:
         yield "pages", "has an information length of 0, so handsets read nothing of it"
+    elif content.dcs.compressed and padding.strip(b"\xff"):
+        yield "padding", f"is compressed, and padded with {padding[:4].hex()}, not with ff (9.5)"
     elif not content.dcs.is_text:
         return
     elif content.dcs.alphabet is Alphabet.UCS2:

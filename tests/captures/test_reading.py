@@ -97,7 +97,7 @@ def test_each_layer_as_tshark_reads_it(tmp_path):
 @pytest.mark.parametrize("magic", [0xA1B2C3D4, 0xA1B23C4D])
 def test_classic_files(order, magic):
     [message], _ = read(f.pcap([f.ipv4(ONE)], order=order, magic=magic))
-    assert message == (1, 1.5, 1, ("192.0.2.1", 50000), ("192.0.2.2", 29168), 0, 24, PDU)
+    assert message == (1, 1.5, 1, ("192.0.2.1", 50000), ("192.0.2.2", 29168), 0, 24, PDU, None)
 
 
 def test_sctp_over_udp_on_any_port_is_told_by_its_checksum():

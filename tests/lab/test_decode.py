@@ -120,7 +120,7 @@ def test_hex_as_people_save_it(tmp_path, capsys, text, encoding):
     [
         ("", "no line of hex"),
         (f"{SMALL[:20]}o{SMALL[21:]}\n", "line 1: 'o'"),
-        (f"x cbsp {SMALL}\n", "'cbsp' is not supported"),
+        (f"x x2ap {SMALL}\n", "'x2ap' is not supported"),
     ],
 )
 def test_a_file_that_cannot_be_read(tmp_path, capsys, text, cause):
