@@ -25,10 +25,12 @@ class Framing(NamedTuple):
 
 
 class Cutter:
-    """Where it has lost its place, it goes on at the next PDU that is sound or is exactly one segment."""
+    """Where it has lost its place, it goes on at the next PDU that is sound."""
 
     def __init__(self, in_step: bool) -> None:
         self.held = bytearray()
+        self.passed_over = False
+        """Whether it has dropped octets to find its place."""
         self._starts: list[int] | None = None if in_step else []
         """While it is lost: where in `held` a PDU may begin."""
 
@@ -54,7 +56,7 @@ class Cutter:
             size = framing.size(self.held[at:])
             if size is None or at + size > len(self.held):
                 waiting.append(at)
-            elif size and ((at, size) == (last, len(data)) or framing.is_sound(bytes(self.held[at : at + size]))):
+            elif size and framing.is_sound(bytes(self.held[at : at + size])):
                 found = at
                 break
         for at in range(1, min(len(data), _MAX_SEARCHED)) if found is None and not starts else ():
@@ -63,5 +65,6 @@ class Cutter:
                 break
         first = min(waiting, default=len(self.held)) if found is None else found
         del self.held[:first]
+        self.passed_over |= first > 0
         self._starts = [at - first for at in waiting] if found is None else None
         return found is not None

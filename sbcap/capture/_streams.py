@@ -155,8 +155,8 @@ class Streams:
         for way in connection.directions.values():
             while way.early:
                 yield from self._skip_gap(connection, way)
-            self._counts.unfinished += bool(connection.framing and way.cutter.held)
-            way.cutter.lose()
+            self._counts.unfinished += bool(connection.number) * (bool(way.cutter.held) + way.cutter.passed_over)
+            way.cutter = Cutter(in_step=False)
         self._weigh(connection)
 
     def _end(self, connection: _Connection) -> _Events:

@@ -78,7 +78,7 @@ def role_of(reading: Reading) -> Role | None:
 
 def is_a(reading: Reading, *kinds: type[Message]) -> bool:
     """By its protocol and header, however damaged the rest is."""
-    return (reading.protocol, reading.name) in map(_identity, kinds)
+    return (reading.protocol, reading.name or "") in map(_identity, kinds)
 
 
 def is_of_5gs(reading: Reading) -> bool:

@@ -352,7 +352,7 @@ class Relay:
             return True
         if ask.tais or ask.named or any((link.number, mme) in self._joined for mme in self._index.by_mme):
             return False
-        if round_.seen_in_ngap and not ask.reached:
+        if round_.seen_in_ngap and (not ask.reached or round_.asks[0].seen.link is not link):
             return True
         told = (cell for seen in round_.indications if seen.link is link for cell in cells_in(seen.reading.fields))
         cells = [Ecgi.from_packed(cell) for cell in islice(told, _MAX_TRIED)]

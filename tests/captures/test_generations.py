@@ -3,6 +3,7 @@
 import io
 import json
 import random
+import struct
 import tracemalloc
 from dataclasses import replace
 
@@ -48,6 +49,10 @@ def cut(frames):
     return [seen.captured.data for seen in traffic.pdus()], traffic.counts
 
 
+def record(frame, seconds, microseconds=0):
+    return struct.pack("<IIII", seconds, microseconds, len(frame), len(frame)) + frame
+
+
 def talk(*steps):
     """Each step is a peer with > for towards the port's owner or < for back, and a message."""
     frames, sent = [], {}
@@ -60,9 +65,8 @@ def talk(*steps):
         else:
             frames.append(segment(sent.get(way, 0), data, port=port, back=back))
             sent[way] = sent.get(way, 0) + len(data)
-    data, late = f.pcap(frames), bytearray(f.pcap([b"x"])[24:])
-    late[0] += 60
-    return Traffic(io.BytesIO(data + late))
+    records = [record(frame, 60, 1000 * number) for number, frame in enumerate(frames)]
+    return Traffic(io.BytesIO(f.pcap([b"x"]) + b"".join(records) + record(b"x", 120)))
 
 
 def rules(*steps):
@@ -155,9 +159,9 @@ def test_a_period_is_shown_in_both_dialects(units, plain, capsys):
 PLMN = Plmn.parse("001-01")
 SETUP = [
     ("enb>", s1ap.S1SetupRequest(
-        enb=GlobalEnbId.parse("001-01-1"), supported_tas=[s1ap.SupportedTa(1, (PLMN,))], paging_drx=s1ap.PagingDrx(0)
+        enb=GlobalEnbId.parse("001-01-1"), supported_tas=[s1ap.SupportedTa(1, (PLMN,))], paging_drx=s1ap.PagingDrx(128)
     )),
-    ("enb<", s1ap.S1SetupResponse(served_gummeis=[s1ap.ServedGummei((PLMN,), (1,), (1,))], relative_capacity=1)),
+    ("enb<", s1ap.S1SetupResponse(served_gummeis=[s1ap.ServedGummeis((PLMN,), (1,), (1,))], relative_capacity=1)),
 ]  # fmt: skip
 LTE, NG_ENB = AreaReport(CellList(["001-01-257"])), CellList(["001-01-2561"])
 TO_MME = [
@@ -211,6 +215,11 @@ def test_findings_cite_their_own_standard():
         ("no-answer", "TS 25.419 8"),
         ("no-answer", "TS 38.413 8"),
     ]
+
+
+def test_a_response_is_stray_unless_its_own_request_waits():
+    found = rules(("bsc>", WRITE_2G), ("bsc<", cbsp.KillComplete(**PAIR, cells=[GSM])))
+    assert [rule for rule, _ in found] == ["no-answer", "stray-response"]
 
 
 def test_one_story_has_every_generation():

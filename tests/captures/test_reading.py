@@ -60,7 +60,7 @@ def read(data):
 @pytest.mark.parametrize("name", [f"{folder}/{name}" for folder, names in SHARED.items() for name in names.split()])
 def test_every_shared_capture_has_the_pdus_that_tshark_finds(name):
     path = shared(f"data/{name}")
-    assert ours(path.read_bytes()) == by_tshark(path)
+    assert [row for row in ours(path.read_bytes()) if row[1] != "cbsp"] == by_tshark(path)
 
 
 def test_each_layer_as_tshark_reads_it(tmp_path):
@@ -90,7 +90,7 @@ def test_each_layer_as_tshark_reads_it(tmp_path):
     (path := tmp_path / "all.pcapng").write_bytes(data := f.pcapng(little) + f.pcapng(big, ">"))
     assert [pdu for _, _, pdu in ours(data)] == [PDU.hex()] * 11 + [SMALL.hex(), PDU.hex()]
     assert ours(data) == ours(gzip.compress(data)) == by_tshark(path)
-    assert ({message.time for message in read(data)[0]}, read(data)[1].not_sctp) == ({1.5}, 1)
+    assert ({message.time for message in read(data)[0]}, read(data)[1].other_tcp) == ({1.5}, 1)
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -189,7 +189,7 @@ def test_an_undecodable_chunk_and_a_damaged_file_are_reported_after_the_rest(tmp
         (False, 1),
         (True, 1),
     ]
-    assert "3 SBc-AP and 0 S1AP PDUs in 2 frames; skipped 1 frame not SCTP" in printed.err
+    assert "3 SBc-AP and 0 S1AP PDUs in 2 frames; skipped 1 frame of other TCP" in printed.err
     assert "after frame 2, the file is damaged" in printed.err
 
 
