@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, Self, TypeVar
 
@@ -186,7 +186,8 @@ class Notification(_PwsInfo):
             named = _read_info({"messageIdentifier": 0, "serialNumber": 0, **info}, parts)
             node = _read_node(document["ranNodeId"]) if "ranNodeId" in document else None
             first = cls(**named, node=node, empty_nodes=_read_nodes(info, "bcEmptyAreaList"))
-            return [first, *(cls(**named | {"pdu": pdu}) for pdu in parts.values() if pdu is not first.pdu)]
+            others = (pdu for pdu in parts.values() if pdu is not first.pdu)
+            return [first, *(replace(first, pdu=pdu, node=None, empty_nodes=()) for pdu in others)]
 
 
 @contextmanager

@@ -1,0 +1,50 @@
+import pytest
+import trio
+
+from mme_stub.core5g import open_amf, open_iwf
+from sbcap.capture import PcapWriter
+from sbcap.identities import NrCellList
+from sbcap.protocols import AreaReport5gs, ngap, sbc_ap
+from sbcap.protocols.sbc_ap import Cause
+from sbcap.sctp import AssociationEndedError, MemoryTransport
+
+from ..support import assert_clean, tshark, values
+from .rig import ABOUT, ANY_SCTP, ANY_URL, OTHER_GNB, Peer, radio, stop, stoppable_amf, write
+
+
+async def cbc_of(net, iwf):
+    return Peer(await net.connect(iwf.endpoint), "sbcap")
+
+
+async def test_two_cbcs_and_two_amfs(autojump_clock, tmp_path):
+    net = MemoryTransport(pcap=(pcap := PcapWriter(tmp_path / "5g.pcap")))
+    report = AreaReport5gs(NrCellList(["001-01-16385"]))
+    async with (
+        open_amf(net, ANY_URL, ANY_SCTP) as one,
+        open_amf(net, ANY_URL, ANY_SCTP) as two,
+        open_iwf(net, ANY_SCTP, [one.url, two.url]) as iwf,
+    ):
+        gnbs = await radio(net, one), await radio(net, two, OTHER_GNB, 2)
+        cbcs = await cbc_of(net, iwf), await cbc_of(net, iwf)
+        response = await cbcs[0].ask(write(tais_5gs=["001-01-1", "001-01-2", "001-01-3"]))
+        assert (response.cause, response.unknown_tais_5gs.written()) == (Cause.MESSAGE_ACCEPTED, ["001-01-3"])
+        assert all([await gnb.receive() for gnb in gnbs])
+        await gnbs[0].send(ngap.WriteReplaceWarningResponse(**ABOUT, completed=report))
+        assert [(await cbc.receive()).scheduled_5gs for cbc in cbcs] == [report, report]
+    pcap.close()
+    assert_clean(pcap.path)
+    assert values(tshark(pcap.path, "ngap.procedureCode", where="http2 && ngap")) == ["51"] * 3
+
+
+async def test_an_amf_that_comes_back_has_everything_written_again(net):
+    async with stoppable_amf(net) as (amf, stop_amf), open_iwf(net, ANY_SCTP, [amf.url]) as iwf:
+        cbc = await cbc_of(net, iwf)
+        await cbc.association.send(b"\xff", sbc_ap.PPID)
+        assert (await cbc.receive()).cause is Cause.TRANSFER_SYNTAX_ERROR
+        stop_amf()
+        await trio.sleep(3)
+        assert (await cbc.ask(stop())).cause is Cause.WARNING_BROADCAST_NOT_OPERATIONAL
+        async with open_amf(net, amf.url, amf.ng):
+            with pytest.raises(AssociationEndedError):
+                await cbc.receive()
+            assert (await (await cbc_of(net, iwf)).ask(write())).cause is Cause.MESSAGE_ACCEPTED
