@@ -4,5 +4,5 @@ from sbcap.sctp import MemoryTransport
 
 
 @pytest.fixture
-def net(autojump_clock):
+def net():
     return MemoryTransport()

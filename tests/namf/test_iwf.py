@@ -8,7 +8,7 @@ from sbcap.protocols import AreaReport5gs, ngap, sbc_ap
 from sbcap.protocols.sbc_ap import Cause
 from sbcap.sctp import AssociationEndedError, MemoryTransport
 
-from ..support import assert_clean, tshark, values
+from ..support import assert_clean, tool
 from .rig import ABOUT, ANY_SCTP, ANY_URL, OTHER_GNB, Peer, radio, stop, stoppable_amf, write
 
 
@@ -33,10 +33,13 @@ async def test_two_cbcs_and_two_amfs(autojump_clock, tmp_path):
         assert [(await cbc.receive()).scheduled_5gs for cbc in cbcs] == [report, report]
     pcap.close()
     assert_clean(pcap.path)
-    assert values(tshark(pcap.path, "ngap.procedureCode", where="http2 && ngap")) == ["51"] * 3
+    command = [tool("tshark"), "-n", "-r", pcap.path, "--enable-heuristic", "http2_tcp", "-Y", "http2", "-T", "fields"]
+    command += ["-e", "ngap.procedureCode", "-e", "_ws.malformed"]
+    read = await trio.run_process(command, capture_stdout=True, capture_stderr=True)
+    assert read.stdout.split() == [b"51"] * 3
 
 
-async def test_an_amf_that_comes_back_has_everything_written_again(net):
+async def test_an_amf_that_comes_back_has_everything_written_again(autojump_clock, net):
     async with stoppable_amf(net) as (amf, stop_amf), open_iwf(net, ANY_SCTP, [amf.url]) as iwf:
         cbc = await cbc_of(net, iwf)
         await cbc.association.send(b"\xff", sbc_ap.PPID)

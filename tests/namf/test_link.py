@@ -45,7 +45,7 @@ async def amf(net):
         (stop(tais_5gs=["001-01-2"]), [False, True, False], None),
     ],
 )
-async def test_routing(net, amf, request_, reached, unknown):
+async def test_routing(autojump_clock, net, amf, request_, reached, unknown):
     nodes = [await radio(net, amf), await radio(net, amf, OTHER_GNB, 2), await radio(net, amf, NG_ENB)]
     async with linked(net, amf.url) as (link, _):
         response = await link.request(request_)
@@ -54,7 +54,7 @@ async def test_routing(net, amf, request_, reached, unknown):
     assert not amf.subscriptions
 
 
-async def test_requests_become_ngap(net, amf):
+async def test_requests_become_ngap(autojump_clock, net, amf):
     gnb, seen = await radio(net, amf), []
     async with linked(net, amf.url, on_ngap=lambda *pair: seen.append(pair)) as (link, _):
         assert (await link.request(write(tais=["001-01-1"]))).cause is Cause.PARAMETER_VALUE_INVALID
@@ -74,7 +74,7 @@ async def test_requests_become_ngap(net, amf):
     ("cells", "is_nr", "is_stop"),
     [(NR, True, False), (EUTRA, False, False), (NR_COUNTS, True, True), (EUTRA_COUNTS, False, True)],
 )
-async def test_reports(net, amf, cells, is_nr, is_stop):
+async def test_reports(autojump_clock, net, amf, cells, is_nr, is_stop):
     node = await radio(net, amf, identity := GNB if is_nr else NG_ENB)
     by_tai, by_area = AreaReport5gs(by_tai=((TAI, cells),)), AreaReport5gs(by_emergency_area=((7, cells),))
     flat = AreaReport5gs(cells) if is_nr else AreaReport(cells)
@@ -98,7 +98,7 @@ async def test_reports(net, amf, cells, is_nr, is_stop):
         assert (await news.receive()).empty_ran_nodes == (identity,)
 
 
-async def test_restart_and_failure_have_dummies(net, amf):
+async def test_restart_and_failure_have_dummies(autojump_clock, net, amf):
     gnb, ng_enb = await radio(net, amf), await radio(net, amf, NG_ENB)
     async with linked(net, amf.url) as (_, news):
         await gnb.send(ngap.PwsRestartIndication(cells=NR, ran_node=GNB, tais=[TAI]))
@@ -112,7 +112,7 @@ async def test_restart_and_failure_have_dummies(net, amf):
         assert (restart.cells, str(restart.enb), restart.nr_cells, restart.gnb) == (EUTRA, str(NG_ENB), None, None)
 
 
-async def test_bad_nodes_harm_no_other(net, amf):
+async def test_bad_nodes_harm_no_other(autojump_clock, net, amf):
     stranger = await radio(net, amf, OTHER_GNB, plmn=Plmn.parse("999-99"), answer=ngap.NgSetupFailure)
     assert isinstance(await stranger.ask(ngap.PwsFailureIndication(cells=NR, ran_node=GNB)), ngap.ErrorIndication)
     await stranger.association.send(b"\xff\xff", ngap.PPID)
@@ -123,7 +123,7 @@ async def test_bad_nodes_harm_no_other(net, amf):
 
 
 @pytest.mark.parametrize("per_connection", [None, 1, 2, 5])
-async def test_order_survives_flow_control_and_goaway(net, per_connection):
+async def test_order_survives_flow_control_and_goaway(autojump_clock, net, per_connection):
     large = NrCellList.from_ids(PLMN, range(16000))
     async with (
         open_amf(net, ANY_URL, ANY_SCTP, requests_per_connection=per_connection) as amf,
@@ -138,7 +138,7 @@ async def test_order_survives_flow_control_and_goaway(net, per_connection):
 
 
 @pytest.mark.parametrize(("per_connection", "indicate"), [(3, False), (None, True)])
-async def test_a_forgotten_subscription_loses_the_link(net, per_connection, indicate):
+async def test_a_forgotten_subscription_loses_the_link(autojump_clock, net, per_connection, indicate):
     async with (
         open_amf(net, ANY_URL, ANY_SCTP, requests_per_connection=per_connection) as amf,
         linked(net, amf.url) as (link, _),
@@ -148,7 +148,7 @@ async def test_a_forgotten_subscription_loses_the_link(net, per_connection, indi
         assert "may have restarted" in await link.wait_lost()
 
 
-async def test_an_amf_that_stops_loses_the_link(net):
+async def test_an_amf_that_stops_loses_the_link(autojump_clock, net):
     async with stoppable_amf(net) as (amf, stop_amf), linked(net, amf.url) as (link, _):
         await trio.sleep(60)
         assert not link.is_lost
@@ -161,14 +161,14 @@ async def test_an_amf_that_stops_loses_the_link(net):
             pass
 
 
-async def test_a_cancelled_link_unsubscribes(net, amf):
+async def test_a_cancelled_link_unsubscribes(autojump_clock, net, amf):
     with trio.move_on_after(1):
         async with linked(net, amf.url):
             await trio.sleep_forever()
     assert not amf.subscriptions
 
 
-async def test_a_silent_server_is_given_up(net):
+async def test_a_silent_server_is_given_up(autojump_clock, net):
     async with await net.tcp.listen(ANY) as listener, trio.open_nursery() as nursery:
         client = Client(net.tcp, Url("http", listener.address))
         nursery.start_soon(client.run)
@@ -178,7 +178,7 @@ async def test_a_silent_server_is_given_up(net):
     assert trio.current_time() < 11
 
 
-async def test_refusals_become_causes(net):
+async def test_refusals_become_causes(autojump_clock, net):
     def handle(request):
         if request.path == SUBSCRIPTIONS:
             return Response(201, Body.of({"n2NotifySubscriptionId": "1"}))
@@ -189,7 +189,7 @@ async def test_refusals_become_causes(net):
         assert not link.is_lost
 
 
-async def test_bad_clients_and_subscribers_harm_no_other(net, amf, nursery):
+async def test_bad_clients_and_subscribers_harm_no_other(autojump_clock, net, amf, nursery):
     gnb, client = await radio(net, amf), Client(net.tcp, amf.url)
     nursery.start_soon(client.run)
 

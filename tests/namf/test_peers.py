@@ -8,6 +8,7 @@ from functools import partial
 import anycorn
 import httpx
 import pytest
+import trio
 import trustme
 
 from mme_stub.core5g import open_amf
@@ -54,7 +55,9 @@ async def test_httpx_as_the_cbcf(net, contexts, secure):
         httpx.AsyncClient(base_url=str(amf.url), http1=False, http2=True, verify=contexts[1], trust_env=False) as http,
     ):
         gnb = await radio(net, amf)
-        response = await http.post(TRANSFER, files=files, headers={"content-type": "multipart/related; boundary=b0"})
+        request = http.build_request("POST", TRANSFER, files=files)
+        request.headers["content-type"] = request.headers["content-type"].replace("form-data", "related")
+        response = await http.send(request)
         assert (response.http_version, response.json()["pwsRspData"]["unknownTaiList"]) == ("HTTP/2", tais[1:])
         assert await gnb.receive() == cancel
         wish = {"n2InformationClass": "PWS-RF", "n2NotifyCallbackUri": f"{amf.url}/unused"}
@@ -78,8 +81,9 @@ async def test_anycorn_as_the_amf(net):
     transfers, area = [], NrCellList.from_ids(PLMN, range(16000))
 
     async def app(scope, receive, send):
-        if scope["type"] != "http":
-            return
+        if scope["type"] == "lifespan":
+            while True:
+                await send({"type": (await receive())["type"] + ".complete"})
         body, more = b"", True
         while more:
             event = await receive()
@@ -99,7 +103,7 @@ async def test_anycorn_as_the_amf(net):
     config = anycorn.Config()
     config.bind, config.graceful_timeout = ["127.0.0.1:0"], 0
     async with background_tasks() as nursery:
-        (url,) = await nursery.start(partial(anycorn.serve, app, config))
+        (url,) = await nursery.start(partial(anycorn.serve, app, config, shutdown_trigger=trio.sleep_forever))
         async with linked(net, Url.parse(url)) as (link, _):
             assert (await link.request(write(warning_area_5gs=area, ran_node=GNB))).cause is Cause.MESSAGE_ACCEPTED
     ((document, pdu),) = transfers
