@@ -8,8 +8,10 @@ from sbcap.protocols import cbs_air, nr_rrc, rrc
 
 def read(octets: bytes, cell: AnyCell) -> Sequence[rrc.Sib]:
     """GSM and UMTS read as the SIBs that would say the same. Raises `DecodeError`."""
-    if isinstance(cell, Ecgi | NrCgi):
-        return (rrc if isinstance(cell, Ecgi) else nr_rrc).decode(octets)
+    if isinstance(cell, Ecgi):
+        return rrc.decode(octets)
+    if isinstance(cell, NrCgi):
+        return nr_rrc.decode(octets)
     if len(octets) == cbs_air.PRIMARY_OCTETS:
         primary = cbs_air.Primary.decode(octets)
         return [rrc.Sib10(message_id=primary.message_id, serial=primary.serial, warning_type=primary.warning_type)]

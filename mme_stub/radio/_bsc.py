@@ -1,7 +1,7 @@
 """A simulated BSC, with no I/O: the procedures of `Controller` in CBSP (TS 48.049)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, cast
 
 from sbcap import DecodeError
@@ -24,7 +24,7 @@ _CAUSES = {
     Refusal.FULL: Cause.CELL_MEMORY_EXCEEDED,
 }
 _Request = cbsp.WriteReplace | cbsp.Kill | cbsp.MessageStatusQuery | cbsp.LoadQuery | cbsp.Reset
-_ANSWERS: dict[type, tuple[type[Message], type[Message]]] = {
+_ANSWERS: dict[type, tuple[Callable[..., Message], Callable[..., Message]]] = {
     cbsp.WriteReplace: (cbsp.WriteReplaceComplete, cbsp.WriteReplaceFailure),
     cbsp.Kill: (cbsp.KillComplete, cbsp.KillFailure),
     cbsp.MessageStatusQuery: (cbsp.MessageStatusQueryComplete, cbsp.MessageStatusQueryFailure),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Protocol, cast
 
-from sbcap.identities import CellCountList, CellList, Tai
+from sbcap.identities import CellCountList, CellList, Ecgi, Tai
 from sbcap.protocols import AreaReport, CriticalityDiagnostics, Message, s1ap
 
 from ._config import EnbConfig, plmns_by_tac
@@ -20,6 +20,10 @@ class Enb(Station):
         super().__init__(f"eNB {config.id}", config.cells)
         self.config = config
         self._setup_request = _setup_request(config)
+
+    @property
+    def failed_cells(self) -> list[Ecgi]:
+        return [cell.config.ecgi for cell in self._cells if cell.failed]
 
     def reset(self) -> None:
         """Send Reset to each MME that is connected (8.7.1). Warnings are not touched."""

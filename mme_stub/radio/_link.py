@@ -10,7 +10,8 @@
     up           anything else             Error Indication, if one is due
     any          the association's end                                           down
 
-NG Setup and PWS Cancel go alike, and a gNB has no Reset. A silenced eNB still sets up, and then neither acts nor speaks.
+NG Setup and PWS Cancel go alike, and a gNB has no Reset.
+A silenced eNB still sets up, and then neither acts nor speaks.
 """
 
 import logging

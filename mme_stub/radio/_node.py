@@ -31,10 +31,6 @@ class RadioNode:
         """For each of its cells. `now` is on the clock that drives the node: trio's, in a `Network`."""
         return {cell.config: cell.on_air(now) for cell in self._cells}
 
-    @property
-    def failed_cells(self) -> list[AnyCell]:
-        return [cell.config.id for cell in self._cells if cell.failed]
-
     def restart(self, cells: Iterable[AnyCell | str] | None = None) -> None:
         """These cells lose their warnings and work again; without any, the whole node, which loses its links too.
 

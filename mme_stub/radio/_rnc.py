@@ -1,6 +1,6 @@
 """A simulated RNC, with no I/O: the procedures of `Controller` in SABP (TS 25.419)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, cast
 
@@ -23,7 +23,7 @@ _CAUSES = {
     Refusal.FULL: Cause.RNC_MEMORY_EXCEEDED,
 }
 _Request = sabp.WriteReplace | sabp.Kill | sabp.MessageStatusQuery | sabp.LoadQuery | sabp.Reset
-_ANSWERS: dict[type, tuple[type[Message], type[Message]]] = {
+_ANSWERS: dict[type, tuple[Callable[..., Message], Callable[..., Message]]] = {
     sabp.WriteReplace: (sabp.WriteReplaceComplete, sabp.WriteReplaceFailure),
     sabp.Kill: (sabp.KillComplete, sabp.KillFailure),
     sabp.MessageStatusQuery: (sabp.MessageStatusQueryComplete, sabp.MessageStatusQueryFailure),

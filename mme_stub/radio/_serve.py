@@ -132,12 +132,7 @@ class _Server:
 
     async def _accept(self, listener: TcpListener, nursery: trio.Nursery) -> None:
         while True:
-            try:
-                connection = await listener.accept()
-            except (TcpError, OSError) as error:
-                _log.warning("%s cannot accept a connection: %s", self._node, error)
-                await trio.sleep(RETRY_TIME)
-                continue
+            connection = await listener.accept()
             if len(self._open) < _MAX_CONNECTIONS:
                 nursery.start_soon(self._serve, connection)
             else:

@@ -13,10 +13,9 @@ from cbc._errors import RefusedError, invalid, not_found
 from cbc.api._connections import HttpPort
 from cbc.api._http import Json, new_app, problem, read_model
 from cbc.config import parse_address
-from mme_stub import Fault, Handset, Network
+from mme_stub import Fault, Handset, Network, parse_cell
 from mme_stub._file import HandsetTable
 from sbcap._validation import validate
-from sbcap.identities import Ecgi
 from sbcap.sctp._endpoint import _is_loopback
 
 from .._console import CommandError, bad_input
@@ -76,7 +75,7 @@ def make_router(network: Network) -> APIRouter:
     @router.get("/cells/{cell}")
     async def cell(cell: str) -> Response:
         with _refusing(not_found):
-            return Json(_status.cell(network, Ecgi.parse(cell)))
+            return Json(_status.cell(network, parse_cell(cell)))
 
     @router.get("/trace")
     async def trace() -> Response:

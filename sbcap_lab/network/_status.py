@@ -11,7 +11,7 @@ import trio
 from mme_stub import Broadcast, Handset, Network, Presentation, TraceRecord
 from sbcap import DecodeError
 from sbcap.cbs import Content
-from sbcap.identities import Ecgi
+from sbcap.identities import AnyCell
 
 Document = dict[str, Any]
 
@@ -59,8 +59,8 @@ def faults(network: Network) -> list[Document]:
     ]
 
 
-def cell(network: Network, ecgi: Ecgi) -> Document:
-    found, now = network._air.cell(ecgi), trio.current_time()
+def cell(network: Network, identity: AnyCell) -> Document:
+    found, now = network._air.cell(identity), trio.current_time()
     on_air = [
         _broadcast(b)
         | {
@@ -70,7 +70,7 @@ def cell(network: Network, ecgi: Ecgi) -> Document:
         }
         for b in found.on_air(now)
     ]
-    return {"cell": str(ecgi), "tai": str(found.config.tai), "failed": found.failed, "on_air": on_air}
+    return {"cell": str(identity), "tai": str(found.config.tai), "failed": found.failed, "on_air": on_air}
 
 
 def _broadcast(broadcast: Broadcast) -> Document:
