@@ -34,9 +34,6 @@ from .radio._serve import open_bsc, open_rnc
 
 __all__ = [
     "AmfNode",
-    "IwfNode",
-    "open_amf",
-    "open_iwf",
     "Broadcast",
     "Bsc",
     "CellConfig",
@@ -49,6 +46,7 @@ __all__ = [
     "GnbConfig",
     "Handset",
     "HandsetSettings",
+    "IwfNode",
     "MmeConfig",
     "MmeNode",
     "Network",
@@ -66,7 +64,9 @@ __all__ = [
     "generate_enbs",
     "gnbs_of",
     "load_network",
+    "open_amf",
     "open_bsc",
+    "open_iwf",
     "open_network",
     "open_rnc",
     "parse_cell",

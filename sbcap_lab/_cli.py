@@ -48,7 +48,9 @@ def _sbcap(
 @app.command()
 def demo(
     out: Annotated[Path, Option(metavar="DIR", help="Where to write demo.pcap and air.pcap.")] = Path(),
-    scenario: Annotated[str, Option(metavar="NAME", help="tornado, earthquake, roaming or all-generations.")] = "tornado",
+    scenario: Annotated[
+        str, Option(metavar="NAME", help="tornado, earthquake, roaming or all-generations.")
+    ] = "tornado",
     serve: Annotated[bool, Option("--serve", help="Keep running, and print a link to the web console.")] = False,
     listen: Annotated[
         str | None, Option(metavar="HOST:PORT", help="With --serve. [default: any port on loopback]")

@@ -73,7 +73,9 @@ def bsc(
         warning_period="libosmocore" if osmo_cbc else "table",
         whole_bss_filler=filler,
     )
-    raise Exit(run_bsc(listen or (None if dial else "cbsp://127.0.0.1"), dial or [], Cells(sites, cells, pool), dialect, pcap))
+    raise Exit(
+        run_bsc(listen or (None if dial else "cbsp://127.0.0.1"), dial or [], Cells(sites, cells, pool), dialect, pcap)
+    )
 
 
 def rnc(

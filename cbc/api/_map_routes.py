@@ -6,9 +6,7 @@ import json
 import math
 from collections.abc import AsyncIterator, Callable
 from importlib.metadata import version
-from sbcap.identities import Radio
-from typing import Literal
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -17,6 +15,7 @@ from sbcap.cbs import TRIGGER_MESSAGE_ID, Alphabet, Content
 from sbcap.cbs._content import MAX_PAGES
 from sbcap.cbs._gsm7 import SEPTETS
 from sbcap.cbs._message_ids import message_classes
+from sbcap.identities import Radio
 
 from .._errors import invalid, not_found
 from ..intake import format_time

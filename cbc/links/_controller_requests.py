@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -60,8 +60,8 @@ def _count(order: Order, period: float) -> int:
     return 0 if order.seconds_left / period > MAX_COUNT else max(1, math.ceil(order.seconds_left / period))
 
 
-def _about(order: Order) -> dict[str, Any]:
-    return {"message_id": order.job.draft.message_id, "serial": order.job.serial}
+def _about(order: Order, **where: object) -> dict[str, Any]:
+    return {"message_id": order.job.draft.message_id, "serial": order.job.serial, **where}
 
 
 def requests_for(order: Order) -> list[Message]:
@@ -71,7 +71,7 @@ def requests_for(order: Order) -> list[Message]:
 def _for_bsc(order: Order) -> Iterator[Message]:
     """A primary notification and its text go apart (9.1.3.2)."""
     draft, content, cells = order.job.draft, order.job.draft.short_content(), order.part.area or cbsp.WHOLE_BSS
-    about = _about(order) | {"cells": cells}
+    about = _about(order, cells=cells)
     if order.job.stop_all:
         yield cbsp.Reset(cells=about["cells"])
     elif order.stop:
@@ -102,7 +102,7 @@ def _for_bsc(order: Order) -> Iterator[Message]:
 
 
 def _for_rnc(order: Order) -> Message:
-    draft, content, about = order.job.draft, order.job.draft.short_content(), _about(order) | {"areas": order.part.area}
+    draft, content, about = order.job.draft, order.job.draft.short_content(), _about(order, areas=order.part.area)
     if order.stop:
         return sabp.Reset(areas=about["areas"]) if order.job.stop_all else sabp.Kill(**about)
     period = min(max(draft.period, 1), 4096)
@@ -125,7 +125,7 @@ def proof_of(write: Message, cells: Any) -> Message:
     if not isinstance(write, cbsp.WriteReplace):
         return sabp.MessageStatusQuery(**about, areas=cells)
     if write.emergency:  # which has no query
-        return cbsp.WriteReplace(**write.fields() | {"old_serial": write.serial, "cells": cells})
+        return replace(write, old_serial=write.serial, cells=cells)
     return cbsp.MessageStatusQuery(**about, cells=cells, channel=_BASIC)
 
 

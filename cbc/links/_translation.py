@@ -25,7 +25,8 @@ class Translator:
 
     def request(self, order: Order) -> Request:
         job, draft = order.job, order.job.draft
-        common = self._where(order) | {"message_id": draft.message_id, "serial": job.serial, "send_indication": True}
+        common = self._where(order)
+        common.update(message_id=draft.message_id, serial=job.serial, send_indication=True)
         if order.stop:
             return StopWarningRequest(stop_all=job.stop_all, **common)
         plain, extended = periods(draft.period)

@@ -9,7 +9,7 @@ from cbc.config import load_config
 from sbcap.capture import PcapWriter
 
 from .._cells import load
-from .._console import DONE, CommandError, bad_input, log_to_stderr, printable
+from .._console import DONE, CommandError, bad_input, count, log_to_stderr, printable
 from .._running import allow_many_sockets, run_with_capture
 from . import _generations, _roaming, _serve, _story
 from ._scenarios import SCENARIOS
@@ -59,7 +59,7 @@ def run(out: Path, name: str) -> int:
             )
         packets = "real SCTP packets" if captures.real else "SCTP packets made up around the messages"
         packets += " and made-up TCP segments" * (name == _ALL)
-        screen.step(f"The captures have {wire.packets:,} {packets}, and {air.packets:,} SIBs")
+        screen.step(f"The captures have {wire.packets:,} {packets}, and {count(air.packets, 'LTE SIB')}")
         shown = "sbcap or s1ap" + " or ngap or cbsp or sabp" * (name == _ALL)
         for options, pcap in (f"-Y '{shown}' ", wire), ("", air):
             screen.console.print(f"   wireshark {options}{printable(shlex.quote(str(pcap.path)))}", soft_wrap=True)

@@ -20,8 +20,8 @@ class Others:
         self._pools = list(dict.fromkeys(gnb.config.pool for gnb in self._gnbs))
         self.nodes: list[RadioNode] = [*self._gnbs, *self._bscs, *self._rncs]
         self.about = (
-            f"{len(self._bscs)} BSCs, {len(self._rncs)} RNCs, and {len(self._gnbs)} gNBs under {len(self._pools)} AMFs, "
-            "the first behind a PWS-IWF"
+            f"{len(self._bscs)} BSCs, {len(self._rncs)} RNCs, and {len(self._gnbs)} gNBs "
+            f"under {len(self._pools)} AMFs, the first behind a PWS-IWF"
         )
 
     @asynccontextmanager

@@ -15,9 +15,9 @@ from sbcap.cells import CellTable, generate_cells
 from .._console import bad_input, say
 from .._running import until_signal
 from ..network._control import make_router
-from ._scenarios import ENBS, SCENARIOS, Scenario
 from ._generations import RADIOS
 from ._others import Others
+from ._scenarios import ENBS, SCENARIOS, Scenario
 from ._stage import Captures, Screen, open_stage
 
 _TESTS = ["monthly-test", "state-local-test", "exercise", "operator-defined", "test"]

@@ -125,8 +125,15 @@ async def open_stage(
             settings["cells"] = _written(cells, Path(scratch, "cells.csv"))
         async with (
             opening as transport,
-            open_network(transport, endpoint, enbs, handsets=handsets, air_pcap=captures.air, others=others.nodes if others else ()) as network,
-            others.served(transport, endpoint) if others else nullcontext({}) as peers,
+            open_network(
+                transport,
+                endpoint,
+                enbs,
+                handsets=handsets,
+                air_pcap=captures.air,
+                others=others.nodes if others else (),
+            ) as network,
+            _served(others, transport, endpoint) as peers,
             serving(
                 load_config(None, settings | peers | {"mme": [{"name": "mme", "url": str(network.endpoint)}]}),
                 transport,
@@ -147,8 +154,14 @@ async def open_stage(
                 screen.line("This machine has no SCTP, so the demo runs in memory and no packet is sent.", "yellow")
                 screen.line(f"To get the real thing: {why_unavailable(Backend.USRSCTP_UDP)}.", "yellow")
             else:
-                screen.line(f"Each link is an SCTP association{' or TCP' * bool(others)} on loopback ({backend.value}).")
+                screen.line(
+                    f"Each link is an SCTP association{' or TCP' * bool(others)} on loopback ({backend.value})."
+                )
             yield Stage(api, network, server.url, token)
+
+
+def _served(others: Others | None, transport: Transport, sbc: Endpoint) -> AbstractAsyncContextManager[dict[str, Any]]:
+    return others.served(transport, sbc) if others else nullcontext({})
 
 
 def _written(cells: CellTable, path: Path) -> str:

@@ -60,7 +60,11 @@ class Cells:
         if self.file is not None and self.sites is not None:
             raise CommandError("give --sites or --cells, not both")
         with bad_input("--sites"):
-            return generate_cells(3 if self.sites is None else self.sites, radios=[radio]) if self.file is None else load(self.file)
+            return (
+                generate_cells(3 if self.sites is None else self.sites, radios=[radio])
+                if self.file is None
+                else load(self.file)
+            )
 
     def takes(self, pool: str | None) -> bool:
         return self.pool is None or pool == self.pool.strip().lower()
@@ -158,7 +162,9 @@ def _serve(
         async with until_signal(), open_transport(pcap=writer) as transport, opened(transport) as where:
             cells = sum(len(node._cells) for node in nodes)
             say(f"ready {where}" + f" with {count(cells, 'simulated cell')}" * bool(cells))
-            await (_log_the_air(transport, nodes) if nodes else trio.sleep_forever())
+            if nodes:
+                await _log_the_air(transport, nodes)
+            await trio.sleep_forever()
 
     allow_many_sockets()
     log_to_stderr(logging.INFO)

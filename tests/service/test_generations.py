@@ -109,7 +109,12 @@ async def test_every_radio_ends_up_as_the_store_says(autojump_clock, tmp_path, m
             old = rng.choice([None, None, *standing()[:1]])
             answer = await (lab.call("PUT", f"/alerts/{old}", body) if old else lab.call("POST", "/alerts", body, 201))
             model.pop(old, None)
-            model[answer["id"]] = pairs(answer), meant or set(area_of), now() + (life or 1e9), body["message_id"] == 4352
+            model[answer["id"]] = (
+                pairs(answer),
+                meant or set(area_of),
+                now() + (life or 1e9),
+                body["message_id"] == 4352,
+            )
 
         def standing():
             return [key for key, (_, _, ends, _) in model.items() if ends > now() + 1]
@@ -136,7 +141,9 @@ async def test_every_radio_ends_up_as_the_store_says(autojump_clock, tmp_path, m
             await lab.start_cbc()
 
         for _ in range(2):
-            for step in rng.choices([send, cancel, restart_node, lose_links, restart_server, crash], [6, 3, 4, 2, 4, 1], k=20):
+            for step in rng.choices(
+                [send, cancel, restart_node, lose_links, restart_server, crash], [6, 3, 4, 2, 4, 1], k=20
+            ):
                 await step()
                 await trio.sleep(rng.choice([0.002, 0.002, 0.5, 4]))
             await trio.sleep(120)

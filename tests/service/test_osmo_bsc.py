@@ -32,8 +32,11 @@ def osmo_bsc(tmp_path):
 async def held():
     """The rows of its table of messages, as lists of columns."""
     async with await trio.open_tcp_stream("127.0.0.1", 4242) as console:
-        await console.send_all(b"show bts 0 smscb basic\rexit\r")
-        lines = b"".join([data async for data in console]).decode("latin-1").splitlines()
+        await console.send_all(b"show bts 0 smscb basic\r")
+        said = b""
+        while said.count(b"OsmoBSC> ") < 2:
+            said += await console.receive_some()
+        lines = said.decode("latin-1").splitlines()
     return [[column.strip() for column in line.split("|")] for line in lines if "|" in line][2:]
 
 
@@ -84,7 +87,9 @@ async def alerts(transport, directory):
     for run in "send", "find them on air, and cancel":
         async with (
             open_server(load_config(None, settings), transport, admin_token="token") as server,
-            httpx.AsyncClient(base_url=f"{server.url}/api/v1", headers={"Authorization": "Bearer token"}, trust_env=False) as api,
+            httpx.AsyncClient(
+                base_url=f"{server.url}/api/v1", headers={"Authorization": "Bearer token"}, trust_env=False
+            ) as api,
         ):
             if run == "send":
                 bodies = alert({"whole_network": True}), alert({"cells": [f"gsm:{CELL}"]}, 4352)
