@@ -14,12 +14,12 @@ from .._diagram import Arrow
 from .._gist import gist, name_pair, short_name
 from ._kinds import ERRORS, KILLED, NEWS, STOPS, WRITES, WRITTEN
 from ._places import Place, affected, counted, named, reported
-from ._traffic import Seen, utc
+from ._traffic import Link, Seen, utc
 
 MAX_OPEN_STORIES = 1000
 _MAX_STEPS, _MAX_CELLS, _MAX_NAMED = 200, 2_000_000, 4
 _TOGETHER_SECONDS = 1
-_LANES = {"ngap": ("AMF", "RAN nodes"), "cbsp": ("BSCs", "CBC"), "sabp": ("RNCs", "CBC")}
+_LANES = {"ngap": ("AMF", "gNBs, ng-eNBs"), "cbsp": ("BSCs", "CBC"), "sabp": ("RNCs", "CBC")}
 _TOLD = (
     "text",
     "trigger",
@@ -143,6 +143,8 @@ class Story:
         link = seen.link
         if link.protocol == "sbcap" and len(self._mmes) < _MAX_NAMED:
             self._mmes.setdefault(link.mme, link.name(mme=True))
+        if link.to_iwf and self._mmes.get(link.mme, "").startswith("MME"):
+            self._rename(link)
         mme = self._mmes.get(link.mme) or ("other MMEs" if link.protocol == "sbcap" else self._mme_at(link.mme.host))
         sides = _LANES.get(link.protocol) or (mme, "CBC" if link.protocol == "sbcap" else "eNBs")
         lanes = sides[:: 1 if seen.from_mme else -1]
@@ -160,6 +162,14 @@ class Story:
                 return
             self._steps.append(step := new)
         step.times, step.cells = step.times + 1, step.cells + cells
+
+    def _rename(self, link: Link) -> None:
+        """What was taken for an MME has shown itself to be a PWS-IWF."""
+        old, self._mmes[link.mme] = self._mmes[link.mme], link.name(mme=True)
+        for step in self._steps:
+            new = self._mme_at(link.mme.host) if "eNBs" in step.lanes else self._mmes[link.mme]
+            source, destination = (new if lane == old else lane for lane in step.lanes)
+            step.lanes = source, destination
 
     def _mme_at(self, host: str) -> str:
         """An MME's S1 side has another port, and may have another address."""

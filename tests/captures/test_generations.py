@@ -234,6 +234,12 @@ def test_one_story_has_every_generation():
         "on air: 1 NR cell: 001-01-4097",
         "stopped: in 1 GSM cell, 1 NR cell, after 3 to 4 broadcasts",
     } <= set(facts)
+    assert {arrow[1:3] for arrow in story.arrows() if "Request" in arrow.label} == {
+        ("CBC", "MME 192.0.2.2:29168"),
+        ("CBC", "PWS-IWF 192.0.2.2:29169"),
+        ("MME 192.0.2.2:29168", "eNBs"),
+        ("AMF", "gNBs, ng-eNBs"),
+    }
 
 
 def test_replay_passes_over_the_rest():
