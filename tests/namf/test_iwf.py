@@ -33,8 +33,8 @@ async def test_two_cbcs_and_two_amfs(autojump_clock, tmp_path):
         assert [(await cbc.receive()).scheduled_5gs for cbc in cbcs] == [report, report]
     pcap.close()
     assert_clean(pcap.path)
-    command = [tool("tshark"), "-n", "-r", pcap.path, "--enable-heuristic", "http2_tcp", "-Y", "http2", "-T", "fields"]
-    command += ["-e", "ngap.procedureCode", "-e", "_ws.malformed"]
+    command = [tool("tshark"), "-n", "-r", pcap.path, "-d", "tcp.port==49152-65535,http2", "-Y", "http2"]
+    command += ["-T", "fields", "-e", "ngap.procedureCode", "-e", "_ws.malformed"]
     read = await trio.run_process(command, capture_stdout=True, capture_stderr=True)
     assert read.stdout.split() == [b"51"] * 3
 
