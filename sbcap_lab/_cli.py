@@ -89,7 +89,7 @@ def decode(
     summary: Annotated[bool, Option("--summary", help="Tell each warning's story in a capture.")] = False,
     html: Annotated[Path | None, Option(metavar="FILE", help="Also write that summary as a page.")] = None,
 ) -> None:
-    """Show what is in SBc-AP and S1AP PDUs, or in a capture."""
+    """Show what is in PDUs of SBc-AP, S1AP, NGAP, CBSP and SABP, or in a capture."""
     from . import _decode
 
     if (summary or html) and (as_json or wire):

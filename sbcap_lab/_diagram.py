@@ -23,7 +23,8 @@ class Arrow(NamedTuple):
 def _lanes(arrows: Sequence[Arrow]) -> list[str]:
     """From the CBC down to the radio."""
     names = dict.fromkeys(name for arrow in arrows for name in (arrow.source, arrow.destination))
-    return sorted(names, key=lambda name: (0 if "CBC" in name else 1 if "MME" in name else 2, name))
+    order = "CBC", "MME", "PWS-IWF", "AMF", ""
+    return sorted(names, key=lambda name: (next(at for at, kind in enumerate(order) if kind in name), name))
 
 
 def _places(arrows: Sequence[Arrow], widths: Sequence[int]) -> dict[str, int]:

@@ -3,22 +3,26 @@
 import math
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
+import numpy as np
 import trio
 
-from sbcap.cells._keys import NO_KEYS, cells_of_keys, keys_of, rows_of_radio
+from sbcap.cells._keys import NO_KEYS, Keys, cells_of_keys, keys_of, rows_of_radio
 from sbcap.identities import CgiList, Radio
 from sbcap.protocols import Message, cbsp, sabp
 from sbcap.tcp import Connection
 
-from ..delivery import Answer, Order, Outcome, Report, Restart
+from ..delivery import Answer, Job, Order, Outcome, Phase, Report, Restart
 from ._controller import ControllerLink
 from ._controller_requests import Results, Trouble, proof_of, requests_for, results_of, trouble_of
 from ._exchange import LinkError
 from ._interface import Link, Sink, tell_passed
 
 _Work = tuple[Order, Callable[[Answer], None]]
+_OF_A_BUSY_CELL = Trouble.ALREADY_USED, Trouble.OTHER
 
 
 @asynccontextmanager
@@ -64,6 +68,7 @@ class _ControllerOrders(Link):
     def __init__(self, link: ControllerLink, sink: Sink) -> None:
         self._link, self._sink = link, sink
         self._queue, self._queued = trio.open_memory_channel[_Work](math.inf)
+        self._primaries: list[Job] = []
 
     def send(self, order: Order, on_answer: Callable[[Answer], None]) -> None:
         self._queue.send_nowait((order, on_answer))
@@ -98,12 +103,32 @@ class _ControllerOrders(Link):
         results = results_of(await self._ask(request), keys_of(part.area, part.radio) if part.area else NO_KEYS, known)
         if order.stop:
             settled = dict.fromkeys(results.having(Trouble.NO_SUCH_MESSAGE).tolist(), 0)
+        elif isinstance(request, cbsp.WriteReplace) and request.emergency:
+            settled = await self._make_room(order.job, request, results.having(*_OF_A_BUSY_CELL), known)
         elif len(used := results.having(Trouble.ALREADY_USED)):
             settled = results_of(await self._ask(proof_of(request, cells_of_keys(used))), used, known).done
         else:
             return results
         failed = {key: cause for key, cause in results.failed.items() if key not in settled}
         return Results(results.done | settled, failed, results.unplaced)
+
+    async def _make_room(self, job: Job, write: cbsp.WriteReplace, refused: Keys, known: Keys) -> dict[int, int]:
+        """A cell has one primary notification, and osmo-bsc refuses any other, the same one too, for lack of capacity.
+
+        Returns the cells that have this one already, or take it once those that it outranks are killed.
+        """
+        self._primaries = [other for other in self._primaries if other is not job and other.phase is not Phase.DONE]
+        outranked = [other.pair for other in self._primaries if job.outranks(other)]
+        self._primaries.append(job)
+        if not len(refused):
+            return {}
+        done = results_of(await self._ask(proof_of(write, cells_of_keys(refused))), refused, known).done
+        if outranked and len(rest := refused[~np.isin(refused, list(done))]):
+            cells: Any = cells_of_keys(rest)
+            for message_id, serial in outranked:
+                await self._ask(cbsp.Kill(message_id=message_id, serial=serial, cells=cells))
+            done |= results_of(await self._ask(replace(write, cells=cells)), rest, known).done
+        return done
 
     async def _ask(self, request: Message) -> Message:
         answer = await self._link.request(request)

@@ -93,7 +93,7 @@ def run_amf(listen: str, ng: str | None, cells: Cells, plmns: list[str], pcap: P
     @asynccontextmanager
     async def opened(transport: Transport) -> AsyncIterator[str]:
         async with open_amf(transport, url, endpoint, plmns=served) as amf, attach_gnbs(transport, [amf.ng], gnbs):
-            yield f"{amf.url}; NG on {amf.ng}"
+            yield f"{amf.url} and NG on {amf.ng}"
 
     return _serve(opened, gnbs, pcap)
 
@@ -107,7 +107,7 @@ def run_gnbs(urls: list[str], cells: Cells, pcap: Path | None) -> int:
     @asynccontextmanager
     async def opened(transport: Transport) -> AsyncIterator[str]:
         async with attach_gnbs(transport, amfs, gnbs):
-            yield "; ".join(map(str, amfs))
+            yield " and ".join(map(str, amfs))
 
     return _serve(opened, gnbs, pcap)
 

@@ -89,3 +89,16 @@ def test_with_no_sctp_only_the_demo_runs_in_memory_and_says_so(tmp_path):
 def test_doctor_tries_the_transport():
     need(Backend.USRSCTP_UDP)
     assert "serves sctp+udp://; a message went over loopback" in sbcap("doctor").stdout
+
+
+def test_tshark_reads_every_generation(tmp_path):
+    need(Backend.USRSCTP_UDP)
+    output = " ".join(sbcap("demo", "--out", tmp_path, "--scenario", "all-generations").stdout.split())
+    for words in "108 of 108 confirmed", "phone-UMTS shows the short", "shows no second alert", "still on air: 0":
+        assert words in output
+    assert_clean(capture := tmp_path / "demo.pcap")
+    long = (f"{protocol}.WarningMessageContents.decoded_page" for protocol in ("sbc-ap", "s1ap", "ngap"))
+    rows = tshark(capture, *long, "cbsp.cb_page_content", "sabp.cb_page_content")
+    texts = ["".join(column) for column in zip(*rows, strict=True)]
+    assert [("fleeing" in text, "Avoid flooded" in text) for text in texts] == [(True, False)] * 3 + [(False, True)] * 2
+    assert sbcap("lint", capture).stdout.startswith("0 errors, 0 warnings")

@@ -41,7 +41,7 @@ async def held():
 
 
 async def test_the_link_and_then_the_cbc(osmo_bsc, tmp_path, caplog):
-    with trio.fail_after(60), PcapWriter(tmp_path / "bsc.pcap") as pcap:
+    with trio.fail_after(30), PcapWriter(tmp_path / "bsc.pcap") as pcap:
         async with open_transport() as transport:
             while True:
                 with suppress(TcpError):
@@ -98,6 +98,9 @@ async def alerts(transport, directory):
             for posted in both:
                 await until(posted, scheduled=1)
             assert {row[0] for row in await held()} == {"1113", "1100"}
+            if run != "send":  # its primary notification takes the place of the earthquake's
+                both.append((await api.post("/alerts", json=alert({"whole_network": True}, 4353))).json())
+                await until(both[-1], scheduled=1)
             for posted in both if run != "send" else ():
                 await api.delete(f"/alerts/{posted['id']}")
                 await until(posted, cancelled=1)
