@@ -116,10 +116,13 @@ class Client:
     def list_peers(self) -> None:
         def row(peer: Document) -> tuple[object, ...]:
             indications = {True: "yes", False: "no", None: "not seen"}[peer["sends_indications"]]
-            return peer["name"], peer["pool"], peer["state"], peer["since"][:19], indications, peer["error"]
+            about = peer["name"], peer["kind"], peer["pool"], peer["state"]
+            return *about, peer["since"][:19], indications, peer["error"]
 
         self._list(
-            self.call("GET", "/peers")["peers"], ("NAME", "POOL", "STATE", "SINCE (UTC)", "INDICATIONS", "ERROR"), row
+            self.call("GET", "/peers")["peers"],
+            ("NAME", "KIND", "POOL", "STATE", "SINCE (UTC)", "INDICATIONS", "ERROR"),
+            row,
         )
 
     def list_audit(self, alert_id: str | None, limit: int) -> None:
@@ -238,7 +241,7 @@ def _summary(alert: Document) -> str:
             f"confirmed on air in {count(cells['scheduled'], 'cell')}" if cells["scheduled"] else "confirmed in no cell"
         )
     return (
-        "but an MME has yet to take the stop"
+        "but a peer has yet to take the stop"
         if alert["stop_pending"]
         else f"confirmed silent in {count(cells['cancelled'], 'cell')}"
     )

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import trio
@@ -9,7 +10,7 @@ import trio
 from cbc.intake import format_time
 from mme_stub import Handset, Network, Outcome, generate_enbs
 from sbcap.cbs import Content
-from sbcap.cells import generate_cells
+from sbcap.cells import CellTable, generate_cells
 from sbcap.identities import Radio
 
 from .._console import count
@@ -39,8 +40,14 @@ _CELLS = {
 """The first sector of site 8."""
 
 
+def cells_of(sites: int) -> CellTable:
+    """In two pools for each radio but LTE, which has one MME."""
+    table = generate_cells(sites, pools=2, radios=RADIOS)
+    return replace(table, pools=[None, None, *table.pools[2:]])
+
+
 async def play(screen: Screen, captures: Captures) -> None:
-    cells = generate_cells(SITES, pools=2, radios=RADIOS)
+    cells = cells_of(SITES)
     handsets = {radio: Handset(f"phone-{radio.title}", cell=cell) for radio, cell in _CELLS.items()}
     async with open_stage(
         screen, captures, generate_enbs(SITES), list(handsets.values()), cells, others=Others(cells)

@@ -15,7 +15,7 @@ from sbcap.cells import CellTable, generate_cells
 from .._console import bad_input, say
 from .._running import until_signal
 from ..network._control import make_router
-from ._generations import RADIOS
+from ._generations import cells_of
 from ._others import Others
 from ._scenarios import ENBS, SCENARIOS, Scenario
 from ._stage import Captures, Screen, open_stage
@@ -39,7 +39,7 @@ async def serve(
             else {"cell": enbs[number * len(enbs) // len(scenario.people)].cells[0].ecgi}
         )
         handsets.append(Handset(person.name, HandsetSettings.model_validate(shows_tests), **where))
-    table = cells or (generate_cells(ENBS) if given else generate_cells(ENBS, pools=2, radios=RADIOS))
+    table = cells or (generate_cells(ENBS) if given else cells_of(ENBS))
     with bad_input("--cells"):
         others = None if given else Others(table)
     async with until_signal(), open_stage(screen, captures, enbs, handsets, table, settings, _lab, others) as stage:

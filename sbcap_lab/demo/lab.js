@@ -130,7 +130,7 @@ export function addLab(stage, cellMap) {
     ),
   );
   cellMap.actions.add(({ cell }) => {
-    const which = cell?.cell.replace(/\d+$/, (number) => number >> 8);
+    const which = !cell?.cell.includes(":") && cell?.cell.replace(/\d+$/, (number) => number >> 8);
     return which && mayAct
       ? [
           [`Restart eNB ${which}`, () => restart(which)],

@@ -46,7 +46,7 @@ async function peers() {
   const row = (peer) => [
     [peer.name, peer.url && peer.url !== peer.name && h(".hint", peer.url)],
     peer.kind.toUpperCase(),
-    peer.pool,
+    h("span.whole", peer.pool),
     [peer.state === "up" ? marked("scheduled", "Up") : marked("failed", "Down"), peer.error && h(".hint", peer.error)],
     time(peer.since),
     { true: "Yes", false: "No", null: "Not known yet" }[peer.sends_indications],
