@@ -188,6 +188,7 @@ class TilesConfig(Strict):
 class Config(Strict):
     listen: _HostPort = DEFAULT_LISTEN
     db: str = DEFAULT_DB
+    retention_days: Annotated[int, Field(ge=2, le=36500)] | None = None
     cells: str | None = None
     pcap: str | None = None
     profile: str = DEFAULT_PROFILE

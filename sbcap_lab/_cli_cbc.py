@@ -16,12 +16,16 @@ token = typer.Typer(
     no_args_is_help=True, help="Manage tokens: in the store itself, or through the API with SBCAP_TOKEN."
 )
 cbc.add_typer(token, name="token")
+store = typer.Typer(no_args_is_help=True, help="Back up, restore or move the store.")
+cbc.add_typer(store, name="store")
 
 _Url = Annotated[
     str, Option("--url", envvar="SBCAP_URL", metavar="URL", help="The CBC. The token is taken from SBCAP_TOKEN.")
 ]
 _Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML.")]
-_Db = Annotated[str | None, Option(metavar="URL", help="The store. [default: sqlite:///cbc.db]")]
+_Db = Annotated[
+    str | None, Option(metavar="URL", help="The store: a file, or postgresql://... [default: sqlite:///cbc.db]")
+]
 _AlertId = Annotated[str, Argument(metavar="ID", help="The alert's id.")]
 _File = Annotated[str | None, Argument(metavar="[FILE]", help="The alert, or -. Options override it.")]
 _Id = Annotated[str | None, Option("--id", metavar="N", help="Message identifier. [default: 4380, a test]")]
@@ -185,7 +189,7 @@ def show(
 
 @cbc.command()
 def peers(url: _Url = _LOCAL, as_json: AsJson = False) -> None:
-    """List the MMEs."""
+    """List the peers."""
     _client(url, as_json).list_peers()
 
 
@@ -251,6 +255,40 @@ def revoke_token(
     from ._tokens import Tokens
 
     Tokens(db, config, url).revoke(name)
+
+
+@store.command()
+def backup(file: Annotated[Path, Argument(metavar="FILE")], db: _Db = None, config: _Config = None) -> None:
+    """Copy one moment of the store to a new file. CBCs may be running."""
+    from . import _store
+
+    _store.back_up(file, _store.store_url(db, config))
+
+
+@store.command()
+def restore(
+    file: Annotated[Path, Argument(metavar="FILE")],
+    db: _Db = None,
+    config: _Config = None,
+    resume: Annotated[bool, Option("--resume", help="Put its running alerts on air again.")] = False,
+    cancel: Annotated[bool, Option("--cancel", help="Stop its running alerts.")] = False,
+) -> None:
+    """Fill an empty store from a backup."""
+    from . import _store
+
+    _store.restore(file, _store.store_url(db, config), resume, cancel)
+
+
+@store.command()
+def move(
+    to: Annotated[str, Argument(metavar="URL", help="An empty database, as postgresql://...")],
+    db: _Db = None,
+    config: _Config = None,
+) -> None:
+    """Move an SQLite store to PostgreSQL. Stop its CBC first; warnings stay on air."""
+    from . import _store
+
+    _store.move(to, _store.store_url(db, config))
 
 
 def plan(

@@ -11,6 +11,7 @@ from cbc._errors import RefusedError
 from cbc.api import open_server
 from cbc.config import load_config
 from cbc.store import StoreError
+from cbc.store._opening import sqlite_path
 from sbcap.capture import PcapWriter
 from sbcap.sctp import open_transport
 
@@ -56,7 +57,8 @@ def run(
         ):
             service = server._service
             if not await service.has_tokens():
-                store = shlex.quote(str(service.core.store.path.resolve()))
+                file = sqlite_path(config.db)
+                store = shlex.quote(str(file.resolve()) if file else service.core.store.name)
                 complain("there is no token yet, so nobody can use the API. Make one, with no restart:")
                 complain(f"    export SBCAP_TOKEN=$(sbcap cbc token create admin --role admin --db {store})")
             calm_the_collector()
@@ -65,14 +67,12 @@ def run(
             also += [f"ECBE on {server.ecbe_url}"] * bool(server.ecbe_url)
             peer_count = count(len(config.peers), "MME" if config.peers == config.mme else "peer")
             cell_count = count(service.cell_list.to_json()["cells"], "cell")
-            say(
-                "; ".join(
-                    [
-                        f"ready {server.url} with {up} of {peer_count} connected and {cell_count} listed",
-                        *also,
-                    ]
-                )
+            links = (
+                f"with {up} of {peer_count} connected"
+                if service.peers.is_active
+                else f"as a standby, with {peer_count}"
             )
+            say("; ".join([f"ready {server.url} {links} and {cell_count} listed", *also]))
             await trio.sleep_forever()
 
     try:

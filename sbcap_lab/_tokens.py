@@ -8,21 +8,19 @@ from pathlib import Path
 from urllib.parse import quote
 
 from cbc._errors import RefusedError
-from cbc.config import load_config
 from cbc.service import make_token, token_to_json
 from cbc.store import AuditEntry, Store, StoreError
-from cbc.store._database import sqlite_path
+from cbc.store._opening import sqlite_path
 
 from ._client import Client
-from ._console import REFUSED, CommandError, bad_input, columns, complain, say
+from ._console import REFUSED, CommandError, columns, complain, say
+from ._store import local_actor, store_url
 
 
 class Tokens:
     def __init__(self, db: str | None, config: Path | None, url: str) -> None:
         self._api = Client(url) if os.environ.get("SBCAP_TOKEN") and not db and not config else None
-        with bad_input():
-            self._db = load_config(config, {"db": db} if db else {}).db
-        self._actor = f"local user {os.getuid()}"
+        self._db, self._actor = store_url(db, config), local_actor()
 
     def create(self, name: str, role: str, ids: str | None) -> None:
         if self._api:
@@ -30,7 +28,7 @@ class Tokens:
         else:
             with self._store(must_exist=False) as store:
                 made = make_token(store, name, role, ids, self._actor, time.time())
-                complain(f"made the {made['role']} token {name} in {store.path}; it cannot be shown again")
+                complain(f"made the {made['role']} token {name} in {store.name}; it cannot be shown again")
         say(made["token"])
 
     def show(self) -> None:
@@ -56,8 +54,8 @@ class Tokens:
     @contextmanager
     def _store(self, must_exist: bool = True) -> Iterator[Store]:
         try:
-            if must_exist and not sqlite_path(self._db).exists():
-                raise CommandError(f"there is no store at {sqlite_path(self._db)}; give --db or --config")
+            if must_exist and (file := sqlite_path(self._db)) and not file.exists():
+                raise CommandError(f"there is no store at {file}; give --db or --config")
             with closing(Store(self._db, serving=False)) as store:
                 yield store
         except (StoreError, RefusedError) as error:

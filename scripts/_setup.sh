@@ -89,6 +89,11 @@ install_sbcap() {
   cp "$root/pyproject.toml" "$stamp"
 }
 
+have_postgres() {
+  have initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null ||
+    compgen -G "$unpacked/usr/lib/postgresql/*/bin/initdb" >/dev/null
+}
+
 have_usrsctp() {
   "$venv/bin/python" -c 'import sys, sbcap.sctp as s; sys.exit(bool(s.why_unavailable(s.Backend.USRSCTP_UDP)))'
 }

@@ -17,7 +17,7 @@ from sbcap._validation import parse_json, validate
 from .._errors import RefusedError, invalid
 from ..intake import ResponseCode, UnreadableError, UnsignedError
 from ..service._cell_list import BadCellListError
-from ..store import StoreError, StoreFullError
+from ..store import StoreError, StoreFullError, UnsureError
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
@@ -97,6 +97,9 @@ def as_refusal(error: Exception) -> RefusedError:
             return RefusedError(
                 HTTPStatus.INSUFFICIENT_STORAGE, "store-full", "the store's disk is full; nothing was stored or sent"
             )
+        case UnsureError():
+            text = "the database went away, and may have stored this; repeat it, with the same Idempotency-Key"
+            return RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "unsure", f"{text}: {error}")
         case StoreError():
             return RefusedError(
                 HTTPStatus.SERVICE_UNAVAILABLE, "store", f"the store failed, and nothing was sent: {error}"

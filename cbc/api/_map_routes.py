@@ -65,6 +65,7 @@ async def show_cbc(request: Request, _: Who) -> Response:
     return Json(
         {"version": version("sbcap"), "now": format_time(service.core.now()), "lab": request.app.state.has_lab}
         | {"tiles": tiles and tiles.model_dump(), "boundaries": service.maps.has_outlines}
+        | {"name": service.leadership.name, "role": service.leadership.role, "active": service.leadership.active}
     )
 
 
@@ -134,7 +135,7 @@ async def list_pdus(
     request: Request, _: Who, alert_id: str, after: Annotated[int, Query(ge=0)] = 0, limit: Limit = 100
 ) -> Response:
     """The latest of those numbered above `after`, oldest first. They are forgotten in a restart."""
-    service = service_of(request)
+    (service := service_of(request)).require_active()
     story = service.core.journal.of((await service.alerts.record(alert_id)).id)
     pdus = [pdu.to_json() for pdu in [pdu for pdu in story.pdus if pdu.number > after][-limit:]]
     return Json({"pdus": pdus, "total": story.total, "time_to_air": story.time_to_air()})
@@ -143,6 +144,7 @@ async def list_pdus(
 @router.get("/alerts/{alert_id}/pdus/{number}")
 async def show_pdu(request: Request, _: Who, alert_id: str, number: int) -> Response:
     """With its `fields`, as `sbcap decode --json` has them."""
+    service_of(request).require_active()
     core = service_of(request).core
     if not (pdu := next((pdu for pdu in core.journal.of(alert_id).pdus if pdu.number == number), None)):
         raise not_found("that PDU is unknown, or is no longer kept")

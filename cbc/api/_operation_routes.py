@@ -36,8 +36,8 @@ async def health() -> Response:
 @router.get("/ready", responses={503: {"description": "Not ready, with the reasons"}})
 async def ready(request: Request) -> Response:
     """Whether an alert would now be taken and sent. Needs no token."""
-    reasons = await service_of(request).reasons_not_ready()
-    return Json({"ready": not reasons, "reasons": reasons}, 503 if reasons else 200)
+    reasons = await (service := service_of(request)).reasons_not_ready()
+    return Json({"ready": not reasons, "reasons": reasons, "role": service.leadership.role}, 503 if reasons else 200)
 
 
 @router.get("/metrics", response_class=Response)
@@ -48,13 +48,14 @@ async def metrics(request: Request, _: Who) -> Response:
 
 @router.get("/peers", **documented(schemas.Peers))
 async def list_peers(request: Request, _: Who) -> Response:
-    return Json({"peers": service_of(request).peers.to_json()})
+    return Json({"peers": await service_of(request).peer_states()})
 
 
 @router.get("/failed-cells")
 async def list_failed_cells(request: Request, _: Who, cursor: Cursor = None, limit: Limit = 1000) -> Response:
-    """Those that have reported a PWS failure since the CBC started, and have not restarted."""
-    failed = service_of(request).peers.dispatcher.failed_cells
+    """Those that have reported a PWS failure since this CBC became active, and have not restarted."""
+    (service := service_of(request)).require_active()
+    failed = service.peers.dispatcher.failed_cells
     keys = heapq.nsmallest(limit + 1, (key for key in failed if key > (cursor or -1)))
     cells = [{"cell": key_text(key), "since": format_time(failed[key])} for key in keys[:limit]]
     return Json({"cells": cells, "next": str(keys[limit - 1]) if len(keys) > limit else None})
@@ -76,7 +77,7 @@ async def replace_cell_list(request: Request, caller: Who, query: Annotated[Cell
 
 @router.get("/intake")
 async def show_intake(request: Request, _: Who) -> Response:
-    return Json({"ceased": service_of(request).alerts.ceased})
+    return Json({"ceased": service_of(request).live.ceased})
 
 
 @router.post("/intake/cease")
@@ -102,7 +103,7 @@ async def list_audit(
 ) -> Response:
     """The last written first."""
     service = service_of(request)
-    await service.live.store_progress()
+    await service.recorder.store_progress()
     entries = await service.core.ask(service.core.store.audit, alert, cursor, limit + 1)
     more = str(entries[limit - 1].id) if len(entries) > limit else None
     return Json({"entries": [entry_to_json(entry) for entry in entries[:limit]], "next": more})
@@ -156,6 +157,6 @@ async def _events(service: Service, secret: str) -> AsyncIterator[str]:
                 with trio.move_on_after(_KEEP_ALIVE_SECONDS):
                     kind, data = await events.receive()
                     text = f"event: {kind}\ndata: {json.dumps(data)}\n\n"
-                service.authenticate(secret)  # so that revoking the token ends the stream
+                await service.authenticate(secret)  # so that revoking the token ends the stream
             except (trio.EndOfChannel, RefusedError, StoreError):
                 return

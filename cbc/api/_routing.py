@@ -23,7 +23,7 @@ async def caller_of(
     if credentials is None:
         raise RefusedError(HTTPStatus.UNAUTHORIZED, "unauthorized", "send a token, as `Authorization: Bearer TOKEN`")
     certificate = request.scope.get("extensions", {}).get("tls", {}).get("client_cert_name")
-    caller = request.state.caller = service_of(request).authenticate(credentials.credentials, certificate)
+    caller = request.state.caller = await service_of(request).authenticate(credentials.credentials, certificate)
     return caller
 
 

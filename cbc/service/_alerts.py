@@ -5,8 +5,7 @@ import json
 import logging
 import time
 import uuid
-from collections.abc import AsyncIterator, Callable, Collection, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from http import HTTPStatus
 from typing import Any
@@ -18,7 +17,7 @@ from sbcap.cbs import TRIGGER_MESSAGE_ID, GeofenceTrigger, message_class
 from sbcap.cells import CellTable
 
 from .._errors import RefusedError, conflict, invalid, not_found
-from ..delivery import Ledger, Phase, count_statuses
+from ..delivery import Ledger, count_statuses
 from ..intake import AlertRequest, StopAllRequest
 from ..planning import Plan, Receipt, plan_alert, plan_stop_all
 from ..planning._plan import NATIONAL_IDS
@@ -29,6 +28,7 @@ from ._core import Core
 from ._live import Live, LiveAlerts
 from ._peers import Peers
 from ._rules import Rules
+from ._turns import Turns
 
 _log = logging.getLogger(__name__)
 
@@ -60,12 +60,16 @@ class Submission:
 
 class Alerts:
     def __init__(
-        self, core: Core, peers: Peers, live: LiveAlerts, table: Callable[[], CellTable | None], rules: Rules
+        self,
+        core: Core,
+        peers: Peers,
+        live: LiveAlerts,
+        turns: Turns,
+        table: Callable[[], CellTable | None],
+        rules: Rules,
     ) -> None:
-        self.ceased = False
-        self._rules = rules
+        self._rules, self.turn = rules, turns.turn
         self._core, self._peers, self._live, self._table = core, peers, live, table
-        self._committing, self._ordinary = trio.StrictFIFOLock(), trio.StrictFIFOLock()
         self._planning, self._dry_runs = trio.CapacityLimiter(2), trio.CapacityLimiter(1)
 
     def planner(self, now: float) -> Callable[[AlertRequest | StopAllRequest], Plan]:
@@ -145,20 +149,23 @@ class Alerts:
         entry = next((entry for entry in self._live.unstored_cancels if entry.alert_id == alert_id), None)
         if not entry and record.state(now) not in ("pending", "active"):
             return record
-        cancelled = replace(record, cancelled_at=now, updated_at=now)
+        cancelled = replace(record, cancelled_at=now, updated_at=now, stop_pending=True)
         try:
             await self._core.ask(self._core.store.cancel, AuditEntry(now, caller.actor, "alert.cancel", alert_id))
         except StoreError as error:
+            if self._core.store.is_shared:  # the next to be active would put it back on air
+                raise
             self._live.unstored_cancels += [] if entry else [AuditEntry(now, caller.actor, "alert.cancel", alert_id)]
+            self._live.withdraw(cancelled)
             text = f"the alert is being stopped, but a restart would resume it, as that is not stored yet: {error}"
             raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "not-stored", text) from None
-        finally:
-            self._live.withdraw(cancelled)
+        self._live.withdraw(cancelled)
         self._done(caller, "cancel", cancelled)
         return cancelled
 
     async def record(self, alert_id: str) -> AlertRecord:
-        if live := self._live.by_id.get(alert_id):
+        """As last committed, by any CBC."""
+        if not self._core.store.is_shared and (live := self._live.by_id.get(alert_id)):
             return live.record
         if record := await self._core.ask(self._core.store.alert, alert_id):
             return record
@@ -171,15 +178,6 @@ class Alerts:
     def running(self, *states: str) -> list[Live]:
         now = self._core.now()
         return [live for live in self._live.by_id.values() if live.record.state(now) in states]
-
-    @asynccontextmanager
-    async def turn(self, urgent: bool) -> AsyncIterator[None]:
-        """One at a time and in order, but the urgent wait for one other at most. What is begun is finished."""
-        async with AsyncExitStack() as held:
-            for lock in [self._committing] if urgent else [self._ordinary, self._committing]:
-                await held.enter_async_context(lock)
-            with trio.CancelScope(shield=True):
-                yield
 
     async def _repeated(self, submission: Submission) -> AlertRecord | None:
         caller, key = submission.caller.name, submission.key
@@ -195,7 +193,7 @@ class Alerts:
     async def commit(self, submission: Submission, plan: Plan, cancelling: Sequence[AlertRecord] = ()) -> AlertRecord:
         """Only within a `turn`."""
         caller, stop_all = submission.caller, isinstance(submission.request, StopAllRequest)
-        if self.ceased and not stop_all:
+        if self._live.ceased and not stop_all:
             raise RefusedError(
                 HTTPStatus.SERVICE_UNAVAILABLE, "ceased", "intake has ceased; an administrator can resume it"
             )
@@ -225,7 +223,7 @@ class Alerts:
             submission.receipt,
         )
         for other in silenced:
-            self._live.withdraw(replace(other, cancelled_at=now, updated_at=now))
+            self._live.withdraw(replace(other, cancelled_at=now, updated_at=now, stop_pending=True))
         self._live.put(record, plan.target)
         await self._peers.let_links_send()
         self._done(caller, action, record)
@@ -244,8 +242,8 @@ class Alerts:
         if submission.ecbe_serial is None:
             replacing = [(message.draft.message_id, message.serial) for message in old.messages] if old else []
             return self._live.serials.choose(plan, self._core.now(), replacing)
-        message_id, jobs = plan.drafts[0].message_id, self._peers.dispatcher.jobs.values()
-        if any(job.draft.message_id == message_id and job.phase is not Phase.STOPPING for job in jobs):
+        message_id, unended = plan.drafts[0].message_id, self.running("pending", "active")
+        if any(message.draft.message_id == message_id for live in unended for message in live.record.messages):
             raise conflict(f"message identifier {message_id} is in use")
         return [submission.ecbe_serial]
 
@@ -287,9 +285,9 @@ class Alerts:
 
 def _with_pool_notes(plan: Plan, pools: Collection[str]) -> Plan:
     if not pools:
-        return replace(plan, notes=(*plan.notes, "no MME is configured, so nothing is sent"))
+        return replace(plan, notes=(*plan.notes, "no peer is configured, so nothing is sent"))
     if strangers := sorted({part.pool for part in plan.target.parts if part.pool and part.pool not in pools}):
-        note = f"no MME is in {', '.join(strangers[:5])}, so those cells go to every pool"
+        note = f"no peer is in {', '.join(strangers[:5])}, so those cells go to every pool"
         return replace(plan, notes=(*plan.notes, note))
     return plan
 
@@ -314,6 +312,7 @@ def _new_record(
         cancelled_at=ended,
         notes=list(plan.notes),
         counts=counts,
+        stop_pending=bool(old or ended),
         messages=tuple(
             MessageRecord(
                 alert_id=alert_id, revision=revision, draft=draft, serial=serial, withdrawn_at=ended, counts=counts

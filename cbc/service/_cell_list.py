@@ -5,6 +5,7 @@ import hashlib
 import io
 import logging
 import time
+from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
 from typing import IO, Any, cast
@@ -14,14 +15,14 @@ import trio
 from sbcap.cells import CellOptions, CellReport, CellTable, read_cells, write_cells
 
 from .._errors import RefusedError, invalid
-from ..store import AuditEntry
+from ..store import AuditEntry, StoreError
 from ._access import Caller, Role
 from ._core import Core
 
 _log = logging.getLogger(__name__)
 
 _SHOWN = 5
-_PROGRESS_SECONDS = 2
+_PROGRESS_SECONDS, _POLL_SECONDS = 2, 1
 _AS_STORED = CellOptions(lat_lon="as-given")
 """The store has the clean form of an upload, so that a restart needs none of its options, and guesses nothing."""
 
@@ -41,21 +42,44 @@ class CellListHolder:
         self._summary: dict[str, Any] = {"source": None, "cells": 0, "skipped": 0, "by_radio": {}, "problems": []}
         self._one_at_a_time = trio.Lock()
         self._rows_read: int | None = None
+        self._tick = 0
 
     def to_json(self) -> dict[str, Any]:
         return self._summary | {"loading": self._rows_read}
 
-    def load(self, settings: dict[str, Any]) -> None:
-        """Blocks. Raises `RefusedError` or `OSError`."""
+    async def load(self) -> None:
+        """Raises `RefusedError`, `StoreError` or `OSError`."""
+        self._tick, upload, digest = await self._core.ask(self._core.store.cell_list)
+        await self._core.compute(self._load, upload, digest)
+
+    def _load(self, upload: bytes | None, digest: str | None) -> None:
         if self._path:
             with Path(self._path).open("rb") as file:
                 self._file_digest = hashlib.file_digest(file, "sha256").hexdigest()
-        if settings["uploaded_cells"] and self._file_digest in (None, settings["cells_file_digest"]):
-            with gzip.GzipFile(fileobj=io.BytesIO(settings["uploaded_cells"])) as stored:
-                self._use(self._read(cast(IO[bytes], stored), _AS_STORED), "upload")
+        if upload and self._file_digest in (None, digest):
+            self._use(self._read_stored(upload), "upload")
         elif self._path:
             with Path(self._path).open("rb") as file:
                 self._use(self._read(file), self._path)
+
+    async def keep_up(self) -> None:
+        """With what is uploaded to other CBCs."""
+        core = self._core
+        while True:
+            await trio.sleep(_POLL_SECONDS)
+            with suppress(StoreError):
+                async with self._one_at_a_time:
+                    if await core.glance(core.store.cell_list_tick) != self._tick:
+                        self._tick, upload, _ = await core.glance(core.store.cell_list)
+                        await self._take_up(upload or b"")
+
+    async def _take_up(self, upload: bytes) -> None:
+        try:
+            self._use(report := await self._core.compute(self._read_stored, upload), "upload")
+        except RefusedError as error:
+            _log.error("another CBC has stored a cell list, but here %s", error)
+        else:
+            self._core.publish("cell-list", {"cells": len(report.table)})
 
     async def replace(
         self, caller: Caller, file: IO[bytes], options: CellOptions, geocodes: IO[bytes] | None
@@ -66,11 +90,14 @@ class CellListHolder:
             report = await self._core.compute(self._read, file, options, geocodes)
             packed = await self._core.compute(_packed, report.table)
             entry = AuditEntry(self._core.now(), caller.actor, "cells.replace", None, {"cells": len(report.table)})
-            values = {"uploaded_cells": packed, "cells_file_digest": self._file_digest}
-            await self._core.ask(self._core.store.change_settings, values, entry)
+            self._tick = await self._core.ask(self._core.store.save_cell_list, packed, self._file_digest, entry)
             self._use(report, "upload")
         self._core.publish("cell-list", {"cells": len(report.table)})
         return self.to_json()
+
+    def _read_stored(self, upload: bytes) -> CellReport:
+        with gzip.GzipFile(fileobj=io.BytesIO(upload)) as stored:
+            return self._read(cast(IO[bytes], stored), _AS_STORED)
 
     def _read(
         self, file: IO[bytes], options: CellOptions | None = None, geocodes: IO[bytes] | None = None

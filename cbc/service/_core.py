@@ -52,12 +52,22 @@ class Core:
         self.stirred = trio.Event()
         """Set when there is progress to store."""
         self._threads = environment.threads
-        self._store_thread = trio.CapacityLimiter(1)
+        self._store_thread, self._glances = trio.CapacityLimiter(1), trio.CapacityLimiter(4)
         self._listeners: set[trio.MemorySendChannel[Event]] = set()
 
     async def ask(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """Call the store. Once begun, the call is finished even if the caller is cancelled."""
         return await self.compute(query, *arguments, limiter=self._store_thread)
+
+    async def glance(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+        """A small read that waits for no write. From a file it is quicker than a thread."""
+        if not self.store.is_shared:
+            return query(*arguments)
+        return await self.compute(query, *arguments, limiter=self._glances)
+
+    async def apart(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+        """In a thread of its own, for the lease and the turn, which no crowd of requests may hold up."""
+        return await self.compute(query, *arguments, limiter=trio.CapacityLimiter(1))
 
     async def compute(
         self, work: Callable[[*Arguments], T], *arguments: *Arguments, limiter: trio.CapacityLimiter | None = None

@@ -1,22 +1,17 @@
-"""The alerts that are being delivered, and keeping the store up to date with them."""
+"""The alerts that may still need sending. Every CBC on a store holds them, and the active one delivers them."""
 
 import logging
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
-import trio
-
-from ..delivery import Job, Phase, Snapshot, combine, count_statuses, with_remains
+from ..delivery import Job, Phase, Snapshot, with_remains
 from ..planning import Serials, Target
 from ..planning._serials import HOLD_SECONDS
-from ..store import AlertRecord, AuditEntry, MessageRecord, Progress, StoreError
+from ..store import AlertRecord, AuditEntry, Changes, MessageRecord, Position
 from ._core import Core
 from ._peers import Peers
 
 _log = logging.getLogger(__name__)
-
-_GATHER_SECONDS = 0.25
-_RETRY_SECONDS = 5
 
 
 @dataclass
@@ -32,68 +27,158 @@ class Live:
         latest = {message.id for message in self.record.messages}
         return [job for job in self.jobs if job.id in latest]
 
+    @property
+    def is_done(self) -> bool:
+        return all(job.phase is Phase.DONE for job in self.jobs)
+
+    @property
+    def stop_pending(self) -> bool:
+        stopping = (job for job in self.jobs if job.phase is Phase.STOPPING)
+        return any(not job.courses or any(course.unstopped for course in job.courses.values()) for job in stopping)
+
 
 class LiveAlerts:
+    """Whoever calls `take_over`, `catch_up`, `put` or `withdraw` has the turn."""
+
     def __init__(self, core: Core, peers: Peers) -> None:
         self.by_id: dict[str, Live] = {}
         self.serials = Serials(core.rng)
+        self.ceased = False
         self.unstored_cancels: list[AuditEntry] = []
-        self.problem: str | None = None
-        """Why the store is behind, if it is."""
-        self._core, self._peers, self._dispatcher = core, peers, peers.dispatcher
-        self._progress = Progress()
-        self._finished: list[Live] = []
-        """To be forgotten once they are stored."""
-        self._storing = trio.Lock()
+        self.token: int | None = None
+        """Of the term in which it delivers, on a shared store."""
+        self._core, self._peers = core, peers
+        self._position = Position(0, 0)
+        self._delivers, self._is_stale = False, True
 
-    async def recover(self) -> None:
-        store, now = self._core.store, self._core.now()
-        for message_id, serial, settled_at in await self._core.ask(store.settled_since, now - HOLD_SECONDS):
-            self.serials.release((message_id, serial), settled_at)
-        records, messages = await self._core.ask(store.unsettled)
-        audited = await self._core.ask(store.last_audited)  # so that what has started or expired since is audited too
-        self.by_id = {record.id: Live(record, state=record.state(audited.get(record.id, now))) for record in records}
-        for message, target, snapshot in sorted(messages, key=lambda item: (item[0].draft.starts, item[0].id)):
-            began = message.draft.starts <= min(now, message.withdrawn_at or now)
-            job = self._job(message, target, recovered=began)
-            if began:
-                job.ledger.restore(snapshot)
-            self._dispatcher.add(job, now, withdrawn=message.withdrawn_at is not None)
-        if messages:
-            _log.info("resuming %d alert(s) from the store", len(records))
-
-    def put(self, record: AlertRecord, target: Target) -> None:
-        """A revision that is committed. What it replaces is stopped first."""
-        self.by_id.setdefault(record.id, Live(record))
-        self._core.journal.begin(record.id, record.starts_at)
-        self.withdraw(record)
-        for message in record.messages:
-            job = self._job(message, target, recovered=False)
-            if job.stop_all:
-                job.ledger.restore(None)
-            self._dispatcher.add(job, self._core.now())
-        self._peers.pump()
-
-    def withdraw(self, record: AlertRecord) -> None:
-        if not (live := self.by_id.get(record.id)):  # it had expired, and the clock was then set back
-            return
-        live.record = record
-        for job in live.jobs:
-            self._dispatcher.withdraw(job, self._core.now())
-        self._publish(live, always=True)
-        self._peers.pump()
+    def delivered(self, alert_id: str) -> Live | None:
+        """If this CBC knows more of the alert's cells than the store does."""
+        return self.by_id.get(alert_id) if self._delivers else None
 
     def snapshots(self, live: Live) -> list[Snapshot]:
         """One for each message."""
         current = live.current
-        snapshots = [self._dispatcher.snapshot(job) for job in current]
-        for earlier in live.jobs if self._has_ended(live) else ():
+        snapshots = [self._peers.dispatcher.snapshot(job) for job in current]
+        for earlier in live.jobs if self.has_ended(live) else ():
             if earlier not in current:
                 snapshots = [with_remains(snapshot, earlier.ledger.snapshot()) for snapshot in snapshots]
         return snapshots
 
-    def _has_ended(self, live: Live) -> bool:
+    def has_ended(self, live: Live) -> bool:
         return live.record.state(self._core.now()) in ("cancelled", "expired")
+
+    # What this CBC commits
+
+    def put(self, record: AlertRecord, target: Target) -> None:
+        """A new revision. What it replaces is stopped first."""
+        self._position = replace(self._position, last_message=record.messages[-1].id)
+        self._revise(record)
+        self._start((message, target) for message in record.messages)
+
+    def withdraw(self, record: AlertRecord) -> None:
+        if record.id in self.by_id:  # or else it had expired, and the clock was then set back
+            self._revise(record)
+            self._peers.pump()
+
+    def set_ceased(self, ceased: bool) -> None:
+        if ceased != self.ceased:
+            self.ceased = ceased
+            self._core.publish("intake", {"ceased": ceased})
+
+    def forget(self, live: Live) -> None:
+        """Unless a CBC whose clock is behind has updated it meanwhile."""
+        if self.delivered(live.record.id) is live and live.is_done:
+            del self.by_id[live.record.id]
+
+    # What is in the store
+
+    async def take_over(self, token: int | None) -> None:
+        """A start and a takeover are the same: any peer may have been sent any message that has not settled."""
+        core = self._core
+        changes = await core.ask(core.store.changes, None, core.now() - HOLD_SECONDS, True)
+        audited = await core.ask(core.store.last_audited)  # so that what has started or expired since is audited too
+        self._delivers, self._is_stale, self.token, now = True, False, token, core.now()
+        self._load(changes)
+        for live in self.by_id.values():
+            live.state = live.record.state(audited.get(live.record.id, now))
+        for message, target, snapshot in sorted(changes.unsettled, key=lambda item: (item[0].draft.starts, item[0].id)):
+            began = message.draft.starts <= min(now, message.withdrawn_at or now)
+            job = self._job(message, target, recovered=began)
+            if began:
+                job.ledger.restore(snapshot)
+            self._peers.dispatcher.add(job, now, withdrawn=message.withdrawn_at is not None)
+        if changes.unsettled:
+            _log.info("resuming %d alert(s) from the store", len(changes.alerts))
+
+    def stand_by(self) -> None:
+        self._delivers, self._is_stale, self.token = False, True, None
+
+    async def catch_up(self) -> None:
+        """With what other CBCs have committed. Raises `StoreError`."""
+        core, since = self._core, None if self._is_stale else self._position
+        changes = await core.ask(core.store.changes, since, core.now() - HOLD_SECONDS, False)
+        if since:
+            self._follow(changes)
+        else:
+            self._is_stale = False
+            self._load(changes)
+            self._start((message, target) for message, target, _ in changes.unsettled)
+
+    def _load(self, changes: Changes) -> None:
+        now, self._position, self.serials = self._core.now(), changes.position, Serials(self._core.rng)
+        self.set_ceased(changes.ceased)
+        self.by_id = {record.id: Live(record, state=record.state(now)) for record in changes.alerts}
+        for _, message_id, serial, settled_at in changes.settled:
+            self.serials.release((message_id, serial), settled_at)
+
+    def _follow(self, changes: Changes) -> None:
+        known, self._position = self._position.last_message, changes.position
+        self.set_ceased(changes.ceased)
+        revised = {message.alert_id for message, _, _ in changes.unsettled}
+        for record in changes.alerts:
+            live = self.by_id.get(record.id)
+            if record.id in revised or (live and record.cancelled_at != live.record.cancelled_at):
+                self._revise(record)
+            elif not self._delivers:
+                live = live or Live(record)
+                live.record = record
+                self.publish(live)
+                self._core.publish("cells", {"id": record.id, "cells": record.counts})
+        self._start((message, target) for message, target, _ in changes.unsettled)
+        if not self._delivers:
+            self._settle(changes, known)
+
+    def _settle(self, changes: Changes, known: int) -> None:
+        """As the active CBC has stored it. A message may have come and gone since the one that is `known`."""
+        lives = [live for record in changes.alerts if (live := self.by_id.get(record.id))]
+        held, settled = {job.id for live in lives for job in live.jobs}, set()
+        for key, message_id, serial, settled_at in changes.settled:
+            settled.add(key)
+            if key > known:
+                self.serials.hold((message_id, serial))
+            if key > known or key in held:
+                self.serials.release((message_id, serial), settled_at)
+        for live in lives:
+            live.jobs = [job for job in live.jobs if job.id not in settled]
+            if not live.current:
+                del self.by_id[live.record.id]
+
+    def _revise(self, record: AlertRecord) -> None:
+        live = self.by_id.setdefault(record.id, Live(record))
+        live.record = record
+        for job in live.jobs if self._delivers else ():
+            self._peers.dispatcher.withdraw(job, self._core.now())
+        self.publish(live, always=True)
+
+    def _start(self, messages: Iterable[tuple[MessageRecord, Target]]) -> None:
+        for message, target in messages:
+            job = self._job(message, target, recovered=False)
+            if self._delivers:
+                self._core.journal.begin(message.alert_id, self.by_id[message.alert_id].record.starts_at)
+                if job.stop_all:
+                    job.ledger.restore(None)
+                self._peers.dispatcher.add(job, self._core.now(), withdrawn=message.withdrawn_at is not None)
+        self._peers.pump()
 
     def _job(self, message: MessageRecord, target: Target, recovered: bool) -> Job:
         live = self.by_id[message.alert_id]
@@ -110,80 +195,9 @@ class LiveAlerts:
         self.serials.hold(job.pair)
         return job
 
-    def _publish(self, live: Live, always: bool = False) -> None:
+    def publish(self, live: Live, always: bool = False) -> None:
         before, live.state = live.state, live.record.state(self._core.now())
         if always or before != live.state:
             self._core.publish("alert", {"id": live.record.id, "state": live.state, "revision": live.record.revision})
-        if not always and before != live.state:
+        if self._delivers and not always and before != live.state:
             self._core.record("CBC", "alert.expire" if live.state == "expired" else "alert.start", live.record.id)
-
-    async def keep_stored(self) -> None:
-        while True:
-            await self._core.stirred.wait()
-            await trio.sleep(_RETRY_SECONDS if self.problem else _GATHER_SECONDS)
-            self._core.stirred = trio.Event()
-            await self.store_progress()
-
-    async def store_progress(self) -> None:
-        async with self._storing:
-            with trio.CancelScope(shield=True):
-                await self._store_progress()
-
-    async def _store_progress(self) -> None:
-        core = self._core
-        self._finished += self._gather()
-        progress, self._progress = self._progress, Progress()
-        if core.dropped_entries:
-            progress.audit.append(
-                AuditEntry(core.now(), "CBC", "audit.gap", None, {"entries_lost": core.dropped_entries})
-            )
-        progress.audit += core.unwritten
-        written, dropped = len(core.unwritten), core.dropped_entries
-        try:
-            while self.unstored_cancels:
-                await core.ask(core.store.cancel, self.unstored_cancels[0])
-                del self.unstored_cancels[0]
-            if progress.messages or progress.audit:
-                await core.ask(core.store.save_progress, progress)
-        except StoreError as error:
-            if self.problem != str(error):
-                _log.error("cannot store progress: %s. Delivery goes on", error)
-            self.problem, self._progress = str(error), Progress(progress.messages, progress.alerts)
-            core.stirred.set()
-            return
-        self.problem = None
-        del core.unwritten[:written]
-        core.dropped_entries -= dropped
-        while self._finished:
-            self.by_id.pop(self._finished.pop().record.id, None)
-
-    def _gather(self) -> list[Live]:
-        """Note what has changed. Returns the alerts of which nothing is left to deliver."""
-        dispatcher, now = self._dispatcher, self._core.now()
-        changed, dispatcher.changed = dispatcher.changed | dict.fromkeys(dispatcher.finished), {}
-        while dispatcher.finished:
-            self.serials.release(dispatcher.finished.popleft().pair, now)
-        done = []
-        for alert_id in dict.fromkeys(job.alert_id for job in changed):
-            if live := self.by_id.get(alert_id):
-                self._publish(live)
-                done += [live] if self._note_progress(live, changed, now) else []
-        return done
-
-    def _note_progress(self, live: Live, changed: Collection[Job], now: float) -> bool:
-        """The latest messages settle together and last, so that a restart finds all that an alert's counts need."""
-        current, snapshots = live.current, self.snapshots(live)
-        finished = all(job.phase is Phase.DONE for job in live.jobs)
-        entries = [(job, snapshot, finished) for job, snapshot in zip(current, snapshots, strict=True)]
-        entries += [
-            (j, j.ledger.snapshot(), j.phase is Phase.DONE) for j in live.jobs if j in changed and j not in current
-        ]
-        for job, snapshot, settled in entries:
-            self._progress.messages[job.id] = snapshot, count_statuses(snapshot), now if settled else None
-        shown = snapshots[: len(live.record.warnings)]
-        self._progress.alerts[live.record.id] = live.record.revision, (counts := count_statuses(combine(shown)))
-        self._core.journal.counted(live.record.id, counts["scheduled"])
-        self._core.publish("cells", {"id": live.record.id, "cells": counts})
-        if not self._has_ended(live):
-            live.jobs = [job for job in live.jobs if job.phase is not Phase.DONE or job in current]
-        return finished and self._has_ended(live)

@@ -1,6 +1,7 @@
 """The dispatcher on real links: calling peers, taking their calls, and keeping time."""
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import trio
@@ -27,17 +28,19 @@ _REPORT_SECONDS = 60
 
 
 class Peers:
+    """Each term has a dispatcher and links of its own. Between terms there is an idle one, and no link."""
+
+    dispatcher: Dispatcher
+    _remotes: dict[Peer, Remote]
+
     def __init__(self, core: Core, config: Config, transport: Transport) -> None:
-        self._core, self.wiring = core, Wiring(config, transport)
-        pools: dict[str, Pool] = {}
-        self._remotes: dict[Peer, Remote] = {}
-        for each in config.peers:
-            to_all = config.pools.get(each.pool_name, PoolConfig()).send_to == "all"
-            to_all |= each.kind in ("bsc", "rnc")  # no two have the same cells
-            pool = pools.setdefault(each.pool_name, Pool(each.pool_name, to_all, radios=each.radios))
-            pool.peers.append(peer := Peer(each.label, pool, indicates=each.indications))
-            self._remotes[peer] = Remote(self, core, peer, each)
-        self.dispatcher = Dispatcher(list(pools.values()))
+        self._core, self._config, self.wiring = core, config, Wiring(config, transport)
+        self._may_send: Callable[[], bool] | None = None
+        self._driving: trio.Nursery | None = None
+        self._timer = trio.CancelScope()
+        self._pumping = False
+        self._start_afresh()
+        pools = self.dispatcher.pools
         self.limits = SizeLimits(
             {
                 name: min(self._remotes[peer].config.max_request_octets for peer in pool.peers)
@@ -45,20 +48,49 @@ class Peers:
             },
             frozenset(radio for pool in pools.values() for radio in pool.radios) or frozenset({Radio.LTE}),
         )
-        self._timer = trio.CancelScope()
-        self._pumping = False
 
-    def start(self, nursery: trio.Nursery) -> None:
+    def _start_afresh(self) -> None:
+        pools: dict[str, Pool] = {}
+        self._remotes = {}
+        for each in self._config.peers:
+            to_all = self._config.pools.get(each.pool_name, PoolConfig()).send_to == "all"
+            to_all |= each.kind in ("bsc", "rnc")  # no two have the same cells
+            pool = pools.setdefault(each.pool_name, Pool(each.pool_name, to_all, radios=each.radios))
+            pool.peers.append(peer := Peer(each.label, pool, indicates=each.indications))
+            self._remotes[peer] = Remote(self, self._core, peer, each)
+        self.dispatcher = Dispatcher(list(pools.values()))
+
+    @property
+    def is_active(self) -> bool:
+        return self._may_send is not None
+
+    def begin(self, may_send: Callable[[], bool]) -> None:
+        self._may_send = may_send
+
+    def end(self) -> None:
+        """After `drive` has been cancelled."""
+        self._may_send = None
+        self._start_afresh()
+
+    async def drive(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        """Keep the links up, for a term."""
+        try:
+            async with trio.open_nursery() as self._driving:
+                for remote in self._remotes.values():
+                    if remote.config.url:
+                        self._driving.start_soon(self._keep_calling, remote)
+                task_status.started()
+                await self._keep_time()
+        finally:
+            self._driving = None
+
+    def listen(self, nursery: trio.Nursery) -> None:
         """Within `wiring.opened`."""
-        for remote in self._remotes.values():
-            if remote.config.url:
-                nursery.start_soon(self._keep_calling, remote)
         for protocol, listener in self.wiring.listeners.items():
-            nursery.start_soon(self._take_calls, protocol, listener, nursery)
-        nursery.start_soon(self._keep_time)
+            nursery.start_soon(self._take_calls, protocol, listener)
 
     async def wait_until_tried(self) -> None:
-        for remote in self._remotes.values():
+        for remote in self._remotes.values() if self.is_active else ():
             if remote.config.url:
                 await remote.tried.wait()
 
@@ -68,6 +100,8 @@ class Peers:
     def pump(self) -> None:
         """Call after anything that the dispatcher was told."""
         if self._pumping:  # a link that is lost answers at once, from within `send`
+            return
+        if not (self._may_send and self._may_send()):
             return
         self._pumping = True
         try:
@@ -107,13 +141,15 @@ class Peers:
             await trio.sleep(pause * self._core.rng.uniform(0.5, 1))
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    async def _take_calls(self, protocol: str, listener: Listener | TcpListener, nursery: trio.Nursery) -> None:
-        remotes = [remote for remote in self._remotes.values() if remote.config.protocol == protocol]
+    async def _take_calls(self, protocol: str, listener: Listener | TcpListener) -> None:
         while True:
             call: Call = await listener.accept()
+            remotes = [remote for remote in self._remotes.values() if remote.config.protocol == protocol]
             if not (known := [remote for remote in remotes if calls_from(remote.config, call.peer.host)]):
                 _log.warning("refusing a call from %s: no peer has it under accept", call.peer.host)
                 call.abort()
+            elif not ((nursery := self._driving) and self._may_send and self._may_send()):
+                call.abort()  # so that it calls the active CBC
             elif protocol == "sabp":
                 nursery.start_soon(self._hear_report, call, known)
             else:  # one that calls again has restarted, whether or not we have missed it yet

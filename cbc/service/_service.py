@@ -3,8 +3,10 @@
 import hmac
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
+from functools import partial
 from http import HTTPStatus
+from typing import Any
 
 import trio
 from prometheus_client import Gauge
@@ -12,21 +14,27 @@ from prometheus_client import Gauge
 from sbcap._tasks import background_tasks
 from sbcap.sctp import Transport
 
-from .._errors import RefusedError
+from .._errors import RefusedError, conflict
 from ..config import Config
-from ..store import AuditEntry, Store
+from ..store import AuditEntry, Store, StoreError, Token
 from ._access import Caller, Role, digest_of
 from ._alerts import Alerts
 from ._cell_list import CellListHolder
 from ._core import Core, Environment
 from ._gateway import Gateway
+from ._leadership import Leadership
 from ._live import LiveAlerts
 from ._maps import Maps
 from ._peers import Peers
+from ._progress import Recorder
+from ._retention import keep_purging
 from ._rules import Rules
+from ._turns import Turns
 from ._views import Views
 
 _log = logging.getLogger(__name__)
+
+_AWAY = "the database cannot be reached"
 
 
 class Service:
@@ -35,22 +43,33 @@ class Service:
         self.peers = Peers(core, config, transport)
         self.cell_list = CellListHolder(core, config.cells)
         self.live = LiveAlerts(core, self.peers)
-        self.alerts = Alerts(core, self.peers, self.live, lambda: self.cell_list.table, rules)
+        self.recorder, self._turns = Recorder(core, self.peers, self.live), Turns(core, self.live)
+        self.leadership = Leadership(core, self.peers, self.live, self._turns)
+        self.alerts = Alerts(core, self.peers, self.live, self._turns, lambda: self.cell_list.table, rules)
         self.gateway = Gateway(core, self.alerts, rules, config.gateway_id, self.set_ceased)
         self.views = Views(core, self.live)
         self.maps = Maps(core, self.views, self.peers, lambda: self.cell_list.table, rules.boundaries)
         self._admin_digest = digest_of(admin_token) if admin_token else None
         self._add_gauges()
 
-    def authenticate(self, secret: str, certificate: str | None = None) -> Caller:
+    async def authenticate(self, secret: str, certificate: str | None = None) -> Caller:
         """The store is asked each time, and first: a stored token keeps its role and can be revoked, whatever else."""
         digest = digest_of(secret)
-        stored = self.core.store.token(digest)
+        stored = await self._stored_token(digest)
         if stored and stored.revoked_at is None:
             return Caller(stored.name, Role[stored.role.upper()], stored.message_ids, certificate)
         if not stored and self._admin_digest and hmac.compare_digest(digest, self._admin_digest):
             return Caller("SBCAP_TOKEN", Role.ADMIN, None, certificate)
         raise RefusedError(HTTPStatus.UNAUTHORIZED, "unauthorized", "the token is unknown or revoked")
+
+    async def _stored_token(self, digest: str) -> Token | None:
+        """Its refusal does not name the database, since the caller is not known yet."""
+        if not self._turns.store_is_away:
+            with suppress(StoreError):
+                return await self.core.glance(self.core.store.token, digest)
+        raise RefusedError(
+            HTTPStatus.SERVICE_UNAVAILABLE, "store", f"{_AWAY}, so nothing was done; what is on air stays"
+        )
 
     async def has_tokens(self) -> bool:
         return bool(self._admin_digest) or any(
@@ -61,30 +80,58 @@ class Service:
         """ATIS-0700010 7.5. What is on air stays on air."""
         caller.require(Role.ADMIN)
         entry = AuditEntry(self.core.now(), caller.actor, "intake.cease" if ceased else "intake.resume")
-        await self.core.ask(self.core.store.change_settings, {"ceased": ceased}, entry)
-        self.alerts.ceased = ceased
+        async with self._turns.turn(urgent=True):
+            await self.core.ask(self.core.store.set_ceased, ceased, entry)
+            self.live.set_ceased(ceased)
         _log.warning("%s: intake has %s", caller.actor, "ceased" if ceased else "resumed")
-        self.core.publish("intake", {"ceased": ceased})
+
+    async def peer_states(self) -> list[dict[str, Any]]:
+        """On a standby, as the active CBC has told them."""
+        if self.peers.is_active or not self.leadership.active:
+            return self.peers.to_json()
+        return await self.core.glance(self.core.store.lease.peers) or self.peers.to_json()
+
+    def require_active(self) -> None:
+        """For what only the CBC with the links knows."""
+        if not self.peers.is_active:
+            which = f" ({name})" if (name := self.leadership.active) else ""
+            raise conflict(f"this CBC is a standby, and only the active one{which} knows that", "standby")
 
     async def reasons_not_ready(self) -> list[str]:
         """Why an alert would now be refused, or reach nobody."""
+        try:
+            peers = None if self._turns.store_is_away else await self.peer_states()
+        except StoreError:
+            peers = None
+        if peers is None:
+            return [_AWAY]
+        has_room = self.core.store.is_shared or await self.core.ask(self.core.store.has_room)
         reasons = {
-            "intake has ceased": self.alerts.ceased,
-            "the store cannot be written": not await self.core.ask(self.core.store.has_room) or bool(self.live.problem),
-            "no MME is connected": not any(peer["state"] == "up" for peer in self.peers.to_json()),
+            "intake has ceased": self.live.ceased,
+            "the store cannot be written": not has_room or bool(self.recorder.problem),
+            "no CBC is active": not self.leadership.active,
+            "no peer is connected": not any(peer["state"] == "up" for peer in peers),
         }
         return [reason for reason, holds in reasons.items() if holds]
 
     def _add_gauges(self) -> None:
-        registry, dispatcher = self.core.metrics.registry, self.peers.dispatcher
+        registry, peers = self.core.metrics.registry, self.peers
+
+        def is_up(name: str) -> bool:
+            pools = peers.dispatcher.pools.values()
+            return any(peer.name == name and peer.up_since is not None for pool in pools for peer in pool.peers)
+
         alerts = Gauge("sbcap_alerts", "Alerts that have not ended", ["state"], registry=registry)
         for state in "pending", "active":
             alerts.labels(state).set_function(lambda state=state: len(self.alerts.running(state)))  # type: ignore[misc]
-        up = Gauge("sbcap_peer_up", "Whether the link is up", ["peer"], registry=registry)
-        for peer in (peer for pool in dispatcher.pools.values() for peer in pool.peers):
-            up.labels(peer.name).set_function(lambda peer=peer: peer.up_since is not None)  # type: ignore[misc]
+        up = Gauge("sbcap_peer_up", "Whether this CBC's link is up", ["peer"], registry=registry)
+        for peer in self.config.peers:
+            up.labels(peer.label).set_function(partial(is_up, peer.label))
         failed = Gauge("sbcap_failed_cells", "Cells that report a PWS failure", registry=registry)
-        failed.set_function(lambda: len(dispatcher.failed_cells))
+        failed.set_function(lambda: len(peers.dispatcher.failed_cells))
+        Gauge("sbcap_active", "Whether this CBC drives the peers", registry=registry).set_function(
+            lambda: peers.is_active
+        )
 
 
 @asynccontextmanager
@@ -98,18 +145,20 @@ async def open_service(
     rules = Rules.load(config)
     with closing(Store(config.db)) as store:
         service = Service(config, transport, core := Core(store, environment or Environment()), admin_token, rules)
-        settings = await core.ask(store.settings)
-        service.alerts.ceased = settings["ceased"]
-        await core.compute(service.cell_list.load, settings)
-        del settings
-        await service.live.recover()
+        await service.cell_list.load()
         core.record("CBC", "cbc.start")
         try:
             async with service.peers.wiring.opened(), background_tasks() as nursery:
-                nursery.start_soon(service.live.keep_stored)
-                service.peers.start(nursery)
+                await service.leadership.start(nursery)
+                service.peers.listen(nursery)
+                nursery.start_soon(service.recorder.keep_stored)
+                if store.is_shared:
+                    nursery.start_soon(service.cell_list.keep_up)
+                if config.retention_days:
+                    nursery.start_soon(keep_purging, core, service.peers, config.retention_days)
                 yield service
         finally:
             core.record("CBC", "cbc.stop")
             with trio.CancelScope(shield=True):
-                await service.live.store_progress()
+                await service.recorder.store_progress()
+                await service.leadership.resign()

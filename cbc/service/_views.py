@@ -7,11 +7,11 @@ import numpy as np
 
 from sbcap.cells._keys import Rows, key_text
 
-from ..delivery import STATUSES, CellState, Ledger, Phase, Snapshot, combine, count_statuses, status_of
+from ..delivery import STATUSES, CellState, Ledger, Snapshot, combine, count_statuses, status_of
 from ..intake import format_time
 from ..store import AlertRecord, AuditEntry
 from ._core import Core
-from ._live import LiveAlerts
+from ._live import Live, LiveAlerts
 
 
 class Views:
@@ -20,14 +20,13 @@ class Views:
 
     def alert(self, record: AlertRecord) -> dict[str, Any]:
         """With its counts as of now, if it is being delivered."""
-        live = self._live.by_id.get(record.id)
+        live = self._delivered(record)
         record = live.record if live else record
         counts, each = record.counts, [message.counts for message in record.warnings]
         if live:
             snapshots = self._live.snapshots(live)[: len(record.warnings)]
             each = [count_statuses(snapshot) for snapshot in snapshots]
             counts = each[0] if len(each) == 1 else count_statuses(combine(snapshots))
-        stopping = (job for job in live.jobs if job.phase is Phase.STOPPING) if live else ()
         return {
             "id": record.id,
             "kind": record.kind,
@@ -46,7 +45,7 @@ class Views:
                 for m, cells in zip(record.warnings, each, strict=True)
             ],
             "cells": counts,
-            "stop_pending": any(not job.courses or any(c.unstopped for c in job.courses.values()) for job in stopping),
+            "stop_pending": (live or record).stop_pending,
             "notes": record.notes,
         }
 
@@ -55,12 +54,21 @@ class Views:
         return _page(await self.snapshot(record), status, after, limit)
 
     async def snapshot(self, record: AlertRecord) -> Snapshot:
-        live = self._live.by_id.get(record.id)
+        live = self._delivered(record)
         snapshots = live and self._live.snapshots(live)[: len(live.record.warnings)]
         if not snapshots:
             stored = await self._core.ask(self._core.store.cells, record)
             snapshots = [snapshot or Ledger(target).snapshot() for target, snapshot in stored]
         return combine(snapshots)
+
+    def _delivered(self, record: AlertRecord) -> Live | None:
+        """Not if another CBC has just changed it, and this one is yet to hear of that."""
+        live = self._live.delivered(record.id)
+        return live if live and _version(live.record) >= _version(record) else None
+
+
+def _version(record: AlertRecord) -> tuple[int, bool]:
+    return record.revision, record.cancelled_at is not None
 
 
 def _page(snapshot: Snapshot, status: str | None, after: int | None, limit: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from sbcap.cbs import TRIGGER_MESSAGE_ID
 
 from ..delivery import Snapshot
-from ..planning import Draft
+from ..planning import Draft, Target
 
 Counts = dict[str, int]
 
@@ -44,6 +44,8 @@ class AlertRecord:
     cancelled_at: float | None = None
     notes: list[str]
     counts: Counts
+    stop_pending: bool = False
+    """Some message of it is to be stopped, and no peer has taken that yet."""
     messages: tuple[MessageRecord, ...]
     """Of the latest revision."""
 
@@ -77,9 +79,40 @@ class Progress:
 
     messages: dict[int, tuple[Snapshot, Counts, float | None]] = field(default_factory=dict)
     """By id: its cells, their counts, and when it settled."""
-    alerts: dict[str, tuple[int, Counts]] = field(default_factory=dict)
-    """By id: a revision and its counts."""
+    alerts: dict[str, tuple[int, Counts, bool]] = field(default_factory=dict)
+    """By id: a revision, its counts, and whether a stop is pending."""
     audit: list[AuditEntry] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    """How far a CBC has followed the store."""
+
+    tick: int
+    last_message: int
+
+
+@dataclass(frozen=True, slots=True)
+class Changes:
+    """What a CBC needs to catch up: since a `Position`, or from nothing."""
+
+    position: Position
+    ceased: bool
+    alerts: list[AlertRecord]
+    """Oldest first, as are the rest."""
+    unsettled: list[tuple[MessageRecord, Target, Snapshot | None]]
+    """The messages that are new to it, and may still need sending."""
+    settled: list[tuple[int, int, int, float]]
+    """Id, message identifier, serial number and time."""
+
+
+@dataclass(frozen=True, slots=True)
+class Glance:
+    """At the lease."""
+
+    holder: str | None
+    token: int
+    beat: int
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,50 +1,64 @@
 """The queries."""
 
-import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, func, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, insert, or_, select, update
 
 from ..delivery import Snapshot
-from ..planning import Draft, Receipt, Target
-from . import _blobs
-from ._database import Database, StoreFullError
-from ._records import AlertRecord, AuditEntry, MessageRecord, Progress, Token
-from ._tables import alerts, audit, idempotency, messages, receipt_links, receipts, revisions, settings, tokens
-
-_MESSAGE_COLUMNS = [column for column in messages.c if column.name != "cells"]
-_DRAFT_FIELDS = (
-    "message_id",
-    "language",
-    "text",
-    "short_text",
-    "dcs",
-    "content",
-    "warning_type",
-    "coordinates",
-    "period",
-)
+from ..planning import Receipt, Target
+from . import _blobs, _rows
+from ._changes import read_changes
+from ._database import Database, StoreError, StoreFullError
+from ._lease import Lease, require_token
+from ._opening import open_database
+from ._records import AlertRecord, AuditEntry, Changes, Position, Progress, Token
+from ._retention import purge_some
+from ._tables import alerts, audit, idempotency, messages, receipt_links, receipts, revisions, settings, state, tokens
 
 # An alert waits for these, so they are built once.
 _NEW_ALERT, _NEW_MESSAGE = insert(alerts).returning(alerts.c.number), insert(messages).returning(messages.c.id)
-_NEW_REVISION, _NEW_ENTRY = insert(revisions), insert(audit)
-_TOKEN_BY_DIGEST = f"SELECT {', '.join(tokens.c.keys())} FROM tokens WHERE digest = ?"
+_NEW_REVISION = insert(revisions)
+_MESSAGE_PROGRESS = update(messages).where(messages.c.id == bindparam("key"))
+_ALERT_PROGRESS = update(alerts).where(alerts.c.id == bindparam("key"), alerts.c.revision == bindparam("of"))
+_TOKEN_BY_DIGEST = f"SELECT {', '.join(tokens.c.keys())} FROM tokens WHERE digest = :digest"
 _NAMES_AT_ONCE = 5000
-
-Unsettled = tuple[MessageRecord, Target, Snapshot | None]
 
 
 class Store:
-    """Raises `StoreError`. For one thread at a time."""
+    """Raises `StoreError`. For one thread at a time, unless it `is_shared`."""
 
     def __init__(self, url: str, *, serving: bool = True) -> None:
-        self._db = Database(url, serving=serving)
-        self.path, self.close, self.has_room = self._db.path, self._db.close, self._db.has_room
+        self._db = db = open_database(url, serving=serving)
+        self.name, self.is_shared, self.lease = db.name, db.is_shared, Lease(db)
+        self.close, self.has_room, self.take_turn = db.close, db.has_room, db.take_turn
+        self._intake_seen = -1
+        try:
+            require_not_moved(db)
+        except StoreError:
+            db.close()
+            raise
 
     # Alerts
+
+    def changes(self, since: Position | None, settled_since: float, with_cells: bool) -> Changes:
+        """Alerts can be taken in only by one who has asked for these since any other CBC took one in."""
+        with self._db.reading() as db:
+            changes, seen = read_changes(db, since, settled_since, with_cells)
+        self._intake_seen = seen
+        return changes
+
+    @contextmanager
+    def _taking_in(self, *, vital: bool = False) -> Iterator[tuple[Connection, int]]:
+        """For a write that was decided on what this CBC knows. It fails if that is out of date."""
+        with self._db.writing(vital=vital) as db:
+            if (tick := _rows.next_intake_tick(db, self._intake_seen)) is None:
+                raise StoreError("another CBC has changed the alerts meanwhile; try again")
+            yield db, tick
+        self._intake_seen = tick
 
     def save_revision(
         self,
@@ -60,34 +74,30 @@ class Store:
 
         `repeat_key` is the caller, its idempotency key and a fingerprint of the request.
         """
-        row = {column.name: getattr(alert, column.name) for column in alerts.c if column.name != "number"}
-        row["ends_at"], blob = _finite(alert.ends_at), _blobs.pack_target(target)
-        with self._db.writing() as db:
+        row, blob = _rows.alert_row(alert), _blobs.pack_target(target)
+        with self._taking_in() as (db, tick):
             if alert.revision == 1:
-                alert = replace(alert, number=db.execute(_NEW_ALERT, row).scalar_one())
+                alert = replace(alert, number=db.execute(_NEW_ALERT, row | {"tick": tick}).scalar_one())
             else:
-                db.execute(update(alerts).where(alerts.c.id == alert.id), row)
+                db.execute(update(alerts).where(alerts.c.id == alert.id), row | {"tick": tick})
                 _withdraw(db, alert.id, alert.updated_at)
             db.execute(
                 _NEW_REVISION,
                 {"alert_id": alert.id, "revision": alert.revision, "request": request, "target": blob},
             )
             saved = tuple(
-                replace(
-                    message,
-                    id=db.execute(_NEW_MESSAGE, _message_row(message)).scalar_one(),
-                )
+                replace(message, id=db.execute(_NEW_MESSAGE, _rows.message_row(message)).scalar_one())
                 for message in alert.messages
             )
             if repeat_key:
                 db.execute(insert(idempotency), dict(zip(idempotency.c.keys(), (*repeat_key, alert.id), strict=True)))
             if receipt:
-                _add_receipt(db, replace(receipt, alert_id=alert.id))
+                _rows.add_receipt(db, replace(receipt, alert_id=alert.id))
             cancels = [
                 AuditEntry(entry.at, entry.actor, "alert.cancel", other, {"by": alert.id}) for other in cancelling
             ]
-            _cancel(db, cancels)
-            _append(db, [entry, *cancels])
+            cancel_alerts(db, cancels, tick)
+            _rows.append(db, [entry, *cancels])
         return replace(alert, messages=saved)
 
     def cancel(self, entry: AuditEntry) -> None:
@@ -97,9 +107,9 @@ class Store:
             self._cancel(entry)
 
     def _cancel(self, entry: AuditEntry) -> None:
-        with self._db.writing(vital=True) as db:
-            _cancel(db, [entry])
-            _append(db, [entry])
+        with self._taking_in(vital=True) as (db, tick):
+            cancel_alerts(db, [entry], tick)
+            _rows.append(db, [entry])
 
     def repeated(self, caller: str, key: str) -> tuple[str, str] | None:
         """The fingerprint and the alert of an earlier request with this idempotency key."""
@@ -111,9 +121,9 @@ class Store:
 
     def alert(self, alert_id: str) -> AlertRecord | None:
         with self._db.reading() as db:
-            return next(iter(_alerts(db, alerts.c.id == alert_id)), None)
+            return next(iter(_rows.read_alerts(db, alerts.c.id == alert_id)), None)
 
-    def alerts(self, state: str | None, before: int | None, limit: int, now: float) -> list[AlertRecord]:
+    def alerts(self, in_state: str | None, before: int | None, limit: int, now: float) -> list[AlertRecord]:
         """The newest first."""
         standing = alerts.c.cancelled_at.is_(None)
         running = standing & or_(alerts.c.ends_at.is_(None), alerts.c.ends_at > now)
@@ -123,9 +133,9 @@ class Store:
             "pending": running & (alerts.c.starts_at > now),
             "active": running & (alerts.c.starts_at <= now),
         }
-        conditions = [by_state[state]] if state else []
+        conditions = [by_state[in_state]] if in_state else []
         with self._db.reading() as db:
-            return _alerts(db, *conditions, *([alerts.c.number < before] if before else []), limit=limit)
+            return _rows.read_alerts(db, *conditions, *([alerts.c.number < before] if before else []), limit=limit)
 
     def request(self, alert: AlertRecord) -> dict[str, Any]:
         with self._db.reading() as db:
@@ -137,17 +147,6 @@ class Store:
             target = _target(db, alert.id, alert.revision)
             return [(target, _snapshot(db, message.id)) for message in alert.warnings]
 
-    def unsettled(self) -> tuple[list[AlertRecord], list[Unsettled]]:
-        """All that may still need sending, oldest first."""
-        waiting = messages.c.settled_at.is_(None)
-        with self._db.reading() as db:
-            records = [
-                _message(row) for row in db.execute(select(*_MESSAGE_COLUMNS).where(waiting).order_by(messages.c.id))
-            ]
-            targets = {key: _target(db, *key) for key in {(record.alert_id, record.revision) for record in records}}
-            owners = _alerts(db, alerts.c.id.in_(select(messages.c.alert_id).where(waiting)))
-            return owners[::-1], [(r, targets[r.alert_id, r.revision], _snapshot(db, r.id)) for r in records]
-
     def last_audited(self) -> dict[str, float]:
         """For each alert that is not settled, when a change of its state was last audited."""
         waiting = select(messages.c.alert_id).where(messages.c.settled_at.is_(None))
@@ -156,25 +155,29 @@ class Store:
             rows = db.execute(select(audit.c.alert_id, func.max(audit.c.at)).where(changes).group_by(audit.c.alert_id))
             return {row[0]: row[1] for row in rows}
 
-    def settled_since(self, since: float) -> list[tuple[int, int, float]]:
-        """Message identifier, serial number and time, oldest first."""
-        query = select(messages.c.message_id, messages.c.serial, messages.c.settled_at).where(
-            messages.c.settled_at > since
-        )
-        with self._db.reading() as db:
-            return [(row[0], row[1], row[2]) for row in db.execute(query.order_by(messages.c.settled_at))]
-
-    def save_progress(self, progress: Progress) -> None:
-        packed = {key: _blobs.pack_snapshot(snapshot) for key, (snapshot, _, _) in progress.messages.items()}
+    def save_progress(self, progress: Progress, token: int | None) -> None:
+        """On a shared store, all but the audit entries needs the lease's `token`, or it raises `DeposedError`."""
+        of_messages = [
+            {"key": key, "cells": _blobs.pack_snapshot(snapshot), "counts": counts, "settled_at": settled_at}
+            for key, (snapshot, counts, settled_at) in progress.messages.items()
+        ]
         with self._db.writing() as db:
-            for key, (_, counts, settled_at) in progress.messages.items():
-                values = {"cells": packed[key], "counts": counts, "settled_at": settled_at}
-                db.execute(update(messages).where(messages.c.id == key), values)
-            for alert_id, (revision, counts) in progress.alerts.items():
-                db.execute(
-                    update(alerts).where(alerts.c.id == alert_id, alerts.c.revision == revision), {"counts": counts}
-                )
-            _append(db, progress.audit)
+            if of_messages:
+                if self.is_shared:
+                    require_token(db, token)
+                tick = _rows.next_tick(db)
+                of_alerts = [
+                    {"key": key, "of": revision, "counts": counts, "stop_pending": stop_pending, "tick": tick}
+                    for key, (revision, counts, stop_pending) in progress.alerts.items()
+                ]
+                db.execute(_MESSAGE_PROGRESS, of_messages)
+                db.execute(_ALERT_PROGRESS, of_alerts)
+            _rows.append(db, progress.audit)
+
+    def purge(self, before: float) -> Counter[str]:
+        """Delete some of what ended `before`. Returns how much of each kind, which is nothing once all is done."""
+        with self._db.writing(vital=True) as db:
+            return +Counter(purge_some(db, before))
 
     def audit(self, alert_id: str | None, before: int | None, limit: int) -> list[AuditEntry]:
         """The newest first."""
@@ -187,19 +190,19 @@ class Store:
 
     def add_receipt(self, receipt: Receipt) -> None:
         """Of a notice that only stops, or bars, others."""
-        with self._db.writing(vital=True) as db:
-            _add_receipt(db, receipt)
+        with self._taking_in(vital=True) as (db, _):
+            _rows.add_receipt(db, receipt)
 
     def receipts(self, names: set[str]) -> list[Receipt]:
         """Those that have one of these names, or refer to it. The oldest first."""
-        wanted, rows = list(names), dict[int, dict[str, Any]]()
+        wanted, rows = list(map(_rows.link_name, names)), dict[int, Row[Any]]()
         with self._db.reading() as db:
             for at in range(0, len(wanted), _NAMES_AT_ONCE):
                 linked = select(receipt_links.c.receipt_id).where(
                     receipt_links.c.name.in_(wanted[at : at + _NAMES_AT_ONCE])
                 )
-                rows |= {row.id: row._asdict() for row in db.execute(select(receipts).where(receipts.c.id.in_(linked)))}
-        return [_receipt(rows[key]) for key in sorted(rows)]
+                rows |= {row.id: row for row in db.execute(select(receipts).where(receipts.c.id.in_(linked)))}
+        return [_rows.to_receipt(rows[key]) for key in sorted(rows)]
 
     # Tokens and settings
 
@@ -209,7 +212,7 @@ class Store:
             if db.execute(select(tokens.c.name).where(tokens.c.name == token.name)).first():
                 return False
             db.execute(insert(tokens), asdict(token))
-            _append(db, [entry])
+            _rows.append(db, [entry])
         return True
 
     def revoke_token(self, name: str, entry: AuditEntry) -> bool:
@@ -217,7 +220,7 @@ class Store:
         with self._db.writing(vital=True) as db:
             query = update(tokens).where(tokens.c.name == name, tokens.c.revoked_at.is_(None))
             if revoked := bool(db.execute(query, {"revoked_at": entry.at}).rowcount):
-                _append(db, [entry])
+                _rows.append(db, [entry])
         return revoked
 
     def tokens(self) -> list[Token]:
@@ -225,21 +228,47 @@ class Store:
             return [Token(**row._asdict()) for row in db.execute(select(tokens).order_by(tokens.c.created_at))]
 
     def token(self, digest: str) -> Token | None:
-        """Quick, and needs no turn in the store's thread."""
-        return next((Token(*row) for row in self._db.peek(_TOKEN_BY_DIGEST, digest)), None)
+        """It needs no turn in the store's thread."""
+        rows: list[Any] = self._db.peek(_TOKEN_BY_DIGEST, digest=digest)
+        return Token(*rows[0]) if rows else None
 
-    def settings(self) -> dict[str, Any]:
+    def cell_list(self) -> tuple[int, bytes | None, str | None]:
+        """The tick of the last upload, its cells, and the digest of the file that was configured then."""
+        query = select(
+            select(state.c.cells_tick).scalar_subquery(), settings.c.uploaded_cells, settings.c.cells_file_digest
+        )
         with self._db.reading() as db:
-            return db.execute(select(settings)).one()._asdict()
+            tick, cells, digest = db.execute(query).one()
+        return tick, cells, digest
 
-    def change_settings(self, values: dict[str, Any], entry: AuditEntry) -> None:
+    def cell_list_tick(self) -> object:
+        return self._db.peek("SELECT cells_tick FROM state")[0][0]
+
+    def save_cell_list(self, cells: bytes, file_digest: str | None, entry: AuditEntry) -> int:
+        """Returns its tick."""
         with self._db.writing() as db:
-            db.execute(update(settings), values)
-            _append(db, [entry])
+            db.execute(update(settings), {"uploaded_cells": cells, "cells_file_digest": file_digest})
+            db.execute(update(state), {"cells_tick": (tick := _rows.next_tick(db))})
+            _rows.append(db, [entry])
+        return tick
+
+    def set_ceased(self, ceased: bool, entry: AuditEntry) -> None:
+        with self._db.writing() as db:
+            db.execute(update(settings), {"ceased": ceased})
+            _rows.next_tick(db)
+            _rows.append(db, [entry])
 
 
-def _finite(time: float) -> float | None:
-    return None if time == math.inf else time
+def require_not_moved(database: Database) -> None:
+    if to := database.peek("SELECT moved_to FROM state")[0][0]:
+        raise StoreError(f"{database.name} has been moved to {to}")
+
+
+def cancel_alerts(db: Connection, entries: Sequence[AuditEntry], tick: int) -> None:
+    for entry in entries:
+        values = {"cancelled_at": entry.at, "updated_at": entry.at, "stop_pending": True, "tick": tick}
+        db.execute(update(alerts).where(alerts.c.id == entry.alert_id), values)
+        _withdraw(db, entry.alert_id, entry.at)
 
 
 def _revision(alert_id: str, revision: int) -> ColumnElement[bool]:
@@ -257,54 +286,7 @@ def _snapshot(db: Connection, key: int) -> Snapshot | None:
     return _blobs.unpack_snapshot(blob) if blob else None
 
 
-def _message_row(message: MessageRecord) -> dict[str, Any]:
-    row = {name: getattr(message, name) for name in ("alert_id", "revision", "serial", "withdrawn_at", "counts")}
-    row |= {name: getattr(message.draft, name) for name in _DRAFT_FIELDS}
-    return row | {"starts_at": message.draft.starts, "ends_at": _finite(message.draft.ends)}
-
-
-def _message(row: Row[Any]) -> MessageRecord:
-    values = row._asdict()
-    fields = {name: values.pop(name) for name in _DRAFT_FIELDS}
-    draft = Draft(**fields, starts=values.pop("starts_at"), ends=values.pop("ends_at") or math.inf)
-    return MessageRecord(**values, draft=draft)
-
-
-def _alerts(db: Connection, *conditions: ColumnElement[bool], limit: int | None = None) -> list[AlertRecord]:
-    query = select(alerts).where(*conditions).order_by(alerts.c.number.desc()).limit(limit)
-    chosen = query.with_only_columns(alerts.c.id, alerts.c.revision).subquery()
-    latest = (messages.c.alert_id == chosen.c.id) & (messages.c.revision == chosen.c.revision)
-    by_alert: defaultdict[str, list[MessageRecord]] = defaultdict(list)
-    for row in db.execute(select(*_MESSAGE_COLUMNS).join(chosen, latest).order_by(messages.c.id)):
-        by_alert[row.alert_id].append(_message(row))
-    rows: list[dict[str, Any]] = [row._asdict() | {"ends_at": row.ends_at or math.inf} for row in db.execute(query)]
-    return [AlertRecord(**row, messages=tuple(by_alert[row["id"]])) for row in rows]
-
-
-def _add_receipt(db: Connection, receipt: Receipt) -> None:
-    key = db.execute(insert(receipts).returning(receipts.c.id), asdict(receipt)).scalar_one()
-    db.execute(insert(receipt_links), [{"name": name, "receipt_id": key} for name in receipt.links])
-
-
-def _receipt(row: dict[str, Any]) -> Receipt:
-    del row["id"]
-    return Receipt(names=tuple(row.pop("names")), references=tuple(row.pop("references")), **row)
-
-
 def _withdraw(db: Connection, alert_id: str | None, at: float) -> None:
     db.execute(
         update(messages).where(messages.c.alert_id == alert_id, messages.c.withdrawn_at.is_(None)), {"withdrawn_at": at}
     )
-
-
-def _cancel(db: Connection, entries: Sequence[AuditEntry]) -> None:
-    for entry in entries:
-        db.execute(
-            update(alerts).where(alerts.c.id == entry.alert_id), {"cancelled_at": entry.at, "updated_at": entry.at}
-        )
-        _withdraw(db, entry.alert_id, entry.at)
-
-
-def _append(db: Connection, entries: Sequence[AuditEntry]) -> None:
-    if entries:
-        db.execute(_NEW_ENTRY, [{name: getattr(entry, name) for name in audit.c.keys()[1:]} for entry in entries])

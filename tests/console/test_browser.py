@@ -256,7 +256,7 @@ def test_operating_roles_and_a_lost_connection(tmp_path):
             view.picture("sign-in")
             page.get_by_label("Token").fill("the-token")
             view.press("Sign in")
-            view.shows(".banner:visible", "No MME is connected")
+            view.shows(".banner:visible", "No peer is connected")
             assert page.locator(".lab").count() == 0
             view.press("Operate", "link")
             view.shows("[aria-label=Peers]", MARKUP)

@@ -111,7 +111,7 @@ def test_the_journal_is_bounded(monkeypatch):
     monkeypatch.setattr(_journal, "MAX_OCTETS", 50_000)
     journal = _journal.Journal()
     for number in range(1000):
-        journal.add(str(number // 100), 0, "mme", True, None, bytes(800))
+        journal.add(str(number // 100), 0, "mme", True, None, bytes(800), "sbcap")
     assert (journal.of("0").total, journal.of("9").total) == (0, 100)
     assert 40 < sum(len(journal.of(str(n)).pdus) for n in range(10)) <= 50
 

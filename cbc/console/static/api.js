@@ -59,6 +59,11 @@ export function get(path, query) {
   return call("GET", path, { query });
 }
 
+/** For what only the active CBC knows. Resolves to null on a standby. */
+export function getIfActive(path, query) {
+  return get(path, query).catch((error) => (error.problem?.code === "standby" ? null : Promise.reject(error)));
+}
+
 export async function download(path, name) {
   const link = document.createElement("a");
   link.href = URL.createObjectURL(await (await request("GET", path)).blob());

@@ -37,11 +37,12 @@ function banners() {
   const link = h("span.link");
   fill(lost, "The connection to the CBC is lost, so what is shown may be out of date. Trying again…");
   const check = coalesced(async () => {
-    const [{ ceased }, { peers }] = await Promise.all([get("intake"), get("peers")]);
+    const [{ ceased }, { peers }, { role }] = await Promise.all([get("intake"), get("peers"), get("about")]);
     const down = peers.filter((peer) => peer.state === "down").length;
     const mmes =
       down === peers.length ? "No peer is connected." : down > 0 && `${down} of ${peers.length} peers are down.`;
-    const words = [ceased && "Intake has ceased: new alerts are refused.", mmes].filter(Boolean).join(" ");
+    const standby = role === "standby" && "This CBC is a standby: it takes alerts, and the active one sends them.";
+    const words = [ceased && "Intake has ceased: new alerts are refused.", standby, mmes].filter(Boolean).join(" ");
     fill(unready, words).hidden = !words;
   }, 500);
   const show = (up) => {
@@ -50,7 +51,7 @@ function banners() {
   };
   on("connected", () => show(true));
   on("disconnected", () => show(false));
-  on("connected intake peer", check);
+  on("connected intake peer role", check);
   return { link, element: h("", { role: "status" }, lost, unready) };
 }
 

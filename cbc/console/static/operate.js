@@ -1,6 +1,6 @@
 // Running the CBC: intake, peers, failed cells, the cell list and the audit log.
 
-import { call, get, on, session } from "./api.js";
+import { call, get, getIfActive, on, session } from "./api.js";
 import { button, coalesced, confirmation, facts, field, fill, h, table } from "./dom.js";
 import { capital, count, marked, shown, time } from "./words.js";
 
@@ -59,7 +59,9 @@ async function peers() {
 }
 
 async function failedCells() {
-  const { cells, next } = await get("failed-cells", { limit: FAILED_LISTED });
+  const page = await getIfActive("failed-cells", { limit: FAILED_LISTED });
+  if (!page) return h("p.hint", "This CBC is a standby. The active one knows the failed cells.");
+  const { cells, next } = page;
   if (!cells.length) return h("p.hint", "No cell has reported a failure.");
   const rows = cells.map(({ cell, since }) => [marked("failed", cell), time(since)]);
   return [
@@ -160,8 +162,8 @@ function audit() {
 export async function operate(panel, signal) {
   const list = card("Cell list", "cell-list", signal, cellList);
   if (session.may("admin")) list.append(upload());
-  const left = [card("Intake", "intake", signal, intake), card("Peers", "peer cells", signal, peers)];
-  left.push(card("Failed cells", "failure restart cells", signal, failedCells));
+  const left = [card("Intake", "intake", signal, intake), card("Peers", "peer cells role", signal, peers)];
+  left.push(card("Failed cells", "failure restart cells role", signal, failedCells));
   const log = card("Audit log", "alert cells peer intake cell-list failure restart", signal, audit());
   fill(panel, h("h1", { tabindex: -1 }, "Operate"), h(".columns", h(".stack", left), list), log);
 }

@@ -1,6 +1,6 @@
 // An alert's PDUs. Rows are only ever added, so that those which are open stay so.
 
-import { get } from "./api.js";
+import { get, getIfActive } from "./api.js";
 import { facts, fill, h, notes } from "./dom.js";
 import { count, serialOf, shown, time } from "./words.js";
 
@@ -41,7 +41,8 @@ export function timeline(id) {
   let last = null;
 
   async function refresh() {
-    let page = await get(path, { after: Math.max((last?.number ?? 0) - 1, 0), limit: MAX_ROWS });
+    let page = await getIfActive(path, { after: Math.max((last?.number ?? 0) - 1, 0), limit: MAX_ROWS });
+    if (!page) return void fill(caption, "This CBC is a standby. The active one has the PDUs.");
     const again = page.pdus.find((pdu) => pdu.number === last?.number);
     if (last && again?.at !== last.at) {
       [page, last] = [await get(path, { limit: MAX_ROWS }), null]; // many have come, or the CBC has restarted

@@ -1,16 +1,18 @@
 """The first tables. A released migration is never changed."""
 
 from alembic import op
-from sqlalchemy import JSON, Boolean, Column, Double, ForeignKey, Index, Integer, LargeBinary, Text
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, ForeignKey, Index, Integer, LargeBinary, Text
 
 revision = "1"
 down_revision = None
+
+Count = BigInteger().with_variant(Integer(), "sqlite")
 
 
 def upgrade() -> None:
     op.create_table(
         "alerts",
-        Column("number", Integer, primary_key=True),
+        Column("number", Count, primary_key=True),
         Column("id", Text, nullable=False, unique=True),
         Column("kind", Text, nullable=False),
         Column("origin", Text, nullable=False),
@@ -33,7 +35,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "messages",
-        Column("id", Integer, primary_key=True),
+        Column("id", Count, primary_key=True),
         Column("alert_id", Text, ForeignKey("alerts.id"), nullable=False),
         Column("revision", Integer, nullable=False),
         Column("message_id", Integer, nullable=False),
@@ -64,7 +66,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "receipts",
-        Column("id", Integer, primary_key=True),
+        Column("id", Count, primary_key=True),
         Column("names", JSON, nullable=False),
         Column("references", JSON, nullable=False),
         Column("digest", Text, nullable=False),
@@ -79,11 +81,11 @@ def upgrade() -> None:
     op.create_table(
         "receipt_links",
         Column("name", Text, primary_key=True),
-        Column("receipt_id", Integer, ForeignKey("receipts.id"), primary_key=True),
+        Column("receipt_id", Count, ForeignKey("receipts.id"), primary_key=True),
     )
     op.create_table(
         "audit",
-        Column("id", Integer, primary_key=True),
+        Column("id", Count, primary_key=True),
         Column("at", Double, nullable=False),
         Column("actor", Text, nullable=False),
         Column("action", Text, nullable=False),
@@ -102,13 +104,13 @@ def upgrade() -> None:
     )
     op.create_table(
         "settings",
-        Column("id", Integer, primary_key=True),
+        Column("id", Count, primary_key=True),
         Column("ceased", Boolean, nullable=False),
         Column("cells_file_digest", Text),
         Column("uploaded_cells", LargeBinary),
     )
     op.execute("INSERT INTO settings (id, ceased) VALUES (1, false)")
-    for change in "UPDATE", "DELETE":
+    for change in ("UPDATE", "DELETE") if op.get_bind().dialect.name == "sqlite" else ():
         op.execute(
             f"CREATE TRIGGER audit_no_{change.lower()} BEFORE {change} ON audit "
             "BEGIN SELECT RAISE(ABORT, 'the audit log is append-only'); END"

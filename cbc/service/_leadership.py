@@ -1,0 +1,132 @@
+"""Which of the CBCs on a store is the active one (docs/standby.md).
+
+A term is good for less time than a standby waits, and each counts on its own clock: the holder from before it asks
+to renew, the standby from after it has seen that renewal. So two terms never overlap.
+"""
+
+import logging
+import math
+import os
+import secrets
+import socket
+from collections.abc import Collection
+from contextlib import suppress
+
+import trio
+
+from ..store import Glance, StoreError
+from ._core import Core
+from ._live import LiveAlerts
+from ._peers import Peers
+from ._turns import Turns
+
+_log = logging.getLogger(__name__)
+
+_WATCH_SECONDS, _RENEW_SECONDS, _GOOD_SECONDS, _TAKEOVER_SECONDS = 0.2, 0.5, 2.5, 3.0
+_LATE_SECONDS = 10
+"""A request that was sent so long before the last renewal may yet have been under way when the term ended."""
+
+
+class Leadership:
+    def __init__(self, core: Core, peers: Peers, live: LiveAlerts, turns: Turns) -> None:
+        self.name = f"{socket.gethostname()}/{os.getpid()}/{secrets.token_hex(2)}"
+        self._core, self._peers, self._live, self._turns = core, peers, live, turns
+        self._lease = core.store.lease
+        self._seen: Glance | None = None
+        self._seen_since = -math.inf
+        self._term, self._renewed_at = trio.CancelScope(), -math.inf
+        self._doubtful: Collection[int] = []
+        """Messages of a past term that are yet to be confessed."""
+        self._decided = trio.Event()
+
+    @property
+    def role(self) -> str:
+        return "active" if self._peers.is_active else "standby"
+
+    @property
+    def active(self) -> str | None:
+        """The name of the active CBC, if one has given a sign of life lately."""
+        if self._peers.is_active:
+            return self.name
+        holder = self._seen.holder if self._seen else None
+        return holder if holder != self.name and trio.current_time() < self._seen_since + _GOOD_SECONDS else None
+
+    async def start(self, nursery: trio.Nursery) -> None:
+        """Returns once this CBC is active, or knows that it is not. Raises `StoreError`."""
+        if not self._core.store.is_shared:
+            self._peers.begin(lambda: True)
+            await self._turns.take_over(None)
+            await nursery.start(self._peers.drive)
+            return
+        await self._live.catch_up()
+        nursery.start_soon(self._turns.keep_up)
+        nursery.start_soon(self._watch)
+        await self._decided.wait()
+
+    async def resign(self) -> None:
+        """After the links have closed, so that a standby need not wait."""
+        with suppress(StoreError):
+            await self._confess()
+            if self._live.token is not None:
+                await self._core.apart(self._lease.release, self._live.token)
+
+    async def _watch(self) -> None:
+        while True:
+            with suppress(StoreError):  # `Turns.keep_up` tells of that
+                await self._confess()
+                seen = await self._core.apart(self._lease.glance)
+                if seen != self._seen:
+                    self._seen, self._seen_since = seen, trio.current_time()
+                if seen.holder in (None, self.name) or trio.current_time() >= self._seen_since + _TAKEOVER_SECONDS:
+                    asked = trio.current_time(), self._core.now()
+                    if (token := await self._core.apart(self._lease.acquire, self.name, seen)) is not None:
+                        await self._lead(token, *asked)
+            self._decided.set()
+            await trio.sleep(_WATCH_SECONDS)
+
+    async def _lead(self, token: int, asked: float, asked_at: float) -> None:
+        """For one term."""
+        self._term, self._renewed_at = trio.CancelScope(deadline=asked + _GOOD_SECONDS), asked_at
+        self._peers.begin(self._is_good)
+        self._tell("cbc.active", token, f"{self.name} is the active CBC, in term {token}")
+        with self._term:
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(self._keep_renewing, token)
+                try:
+                    await self._turns.take_over(token)
+                except StoreError:
+                    self._term.cancel()
+                await nursery.start(self._peers.drive)
+                self._decided.set()
+        jobs, since = self._peers.dispatcher.jobs.values(), self._renewed_at - _LATE_SECONDS
+        self._doubtful = [job.id for job in jobs if job.stop_all or job.written_at > since]
+        self._peers.end()
+        self._live.stand_by()
+        self._tell("cbc.standby", token, f"term {token} could not be renewed, so this CBC has closed its links")
+
+    def _is_good(self) -> bool:
+        """Also by the wall clock, since the other stands still while a machine is suspended."""
+        in_time = trio.current_time() < self._term.deadline and self._core.now() < self._renewed_at + _GOOD_SECONDS
+        return in_time and not self._term.cancel_called
+
+    async def _keep_renewing(self, token: int) -> None:
+        while True:
+            asked, asked_at = trio.current_time(), self._core.now()
+            with suppress(StoreError):
+                if not await self._core.apart(self._lease.renew, token, self._peers.to_json()):
+                    self._term.cancel()
+                self._term.deadline, self._renewed_at = asked + _GOOD_SECONDS, asked_at
+                self._peers.pump()
+            await trio.sleep(_RENEW_SECONDS)
+
+    async def _confess(self) -> None:
+        if not self._doubtful:
+            return
+        if await self._core.apart(self._lease.confess, self.name, self._doubtful):
+            _log.warning("%d message(s) of the past term may have been late; all is sent again", len(self._doubtful))
+        self._doubtful = []
+
+    def _tell(self, action: str, token: int, text: str) -> None:
+        _log.log(logging.INFO if self._peers.is_active else logging.WARNING, "%s", text)
+        self._core.record("CBC", action, name=self.name, term=token)
+        self._core.publish("role", {"role": self.role})

@@ -1,0 +1,30 @@
+"""Deleting old alerts, where the operator has asked for that."""
+
+import logging
+from collections import Counter
+
+import trio
+
+from ..intake import format_time
+from ..store import StoreError
+from ._core import Core
+from ._peers import Peers
+
+_log = logging.getLogger(__name__)
+
+_FIRST_SECONDS, _EVERY_SECONDS, _BETWEEN_SECONDS = 60, 3600, 0.2
+
+
+async def keep_purging(core: Core, peers: Peers, days: int) -> None:
+    await trio.sleep(_FIRST_SECONDS)
+    while True:
+        before, gone = core.now() - days * 24 * 3600, Counter[str]()
+        try:
+            while peers.is_active and (some := await core.ask(core.store.purge, before)):
+                gone += some
+                await trio.sleep(_BETWEEN_SECONDS)
+        except StoreError as error:
+            _log.warning("old alerts cannot be deleted now: %s", error)
+        if gone:
+            core.record("CBC", "store.purge", None, before=format_time(before), **gone)
+        await trio.sleep(_EVERY_SECONDS)

@@ -1,0 +1,139 @@
+"""Backup, restore and moving. Each copies one moment of a store into an empty one, so a backup is an SQLite store."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from shutil import copyfile
+from typing import Literal
+
+from sqlalchemy import Connection, Table, delete, func, insert, or_, select, update
+
+from . import _rows
+from ._database import Database, StoreError
+from ._opening import open_database
+from ._records import AuditEntry
+from ._store import cancel_alerts, require_not_moved
+from ._tables import alerts, audit, lease, messages, metadata, receipts, settings, state, tokens
+
+Counts = dict[str, int]
+"""The rows of each table."""
+
+_ROWS_AT_ONCE, _OCTETS_AT_ONCE = 500, 8 << 20
+
+
+class RunningAlertsError(StoreError):
+    """The backup has alerts that would go on air, and nobody has said that they should."""
+
+
+def back_up(url: str, path: Path) -> Counts:
+    """While CBCs run on it, too. The file appears only when it is whole."""
+    if path.exists():
+        raise StoreError(f"{path} exists already")
+    with closing(open_database(url, serving=False, must_exist=True)) as source, _beside(path) as partial:
+        with closing(open_database(str(partial), serving=False)) as target, target.writing(patient=True) as db:
+            counts = _copy(source, db, target.name)
+        with _naming(path):
+            partial.rename(path)
+            _sync(path.parent)
+    return counts
+
+
+def restore(path: Path, url: str, running: Literal["resume", "cancel"] | None, entry: AuditEntry) -> Counts:
+    """An alert that the backup has as running may have been cancelled since, so the caller must decide on it."""
+    with _beside(Path(tempfile.gettempdir(), path.name)) as spare:
+        with _naming(path):  # opening it would migrate it
+            if not path.stat().st_size:
+                raise StoreError(f"{path} is empty")
+            if Path(f"{path}-wal").exists():
+                raise StoreError(f"{path} is a store in use, not a backup; make one of it first")
+            copyfile(path, spare)
+        try:
+            source = open_database(str(spare), serving=False)
+        except StoreError as error:
+            raise StoreError(str(error).replace(str(spare), str(path))) from None
+        with closing(source):
+            ids = _running(source, entry.at)
+            if ids and not running:
+                raise RunningAlertsError(
+                    f"the backup has {len(ids):,} alert(s) that have not ended, and may have been cancelled since"
+                )
+            with closing(open_database(url, serving=True)) as target, target.writing(patient=True) as db:
+                counts = _copy(source, db, target.name)
+                cancels = [AuditEntry(entry.at, entry.actor, "alert.cancel", one) for one in ids if running == "cancel"]
+                cancel_alerts(db, cancels, _rows.next_tick(db))
+                _rows.append(db, [entry, *cancels])
+    return counts
+
+
+def move(url: str, to: str, entry: AuditEntry) -> Counts:
+    """From a file on which no CBC runs. It stays, but is marked, since two CBCs would give out the same numbers."""
+    with closing(open_database(url, serving=True, must_exist=True)) as source:
+        if source.is_shared:
+            raise StoreError("only an SQLite store can be moved; stop every CBC, and use a backup")
+        require_not_moved(source)
+        with closing(open_database(to, serving=True)) as target, target.writing(patient=True) as db:
+            counts = _copy(source, db, target.name)
+            _rows.append(db, [entry])
+        with source.writing(vital=True) as db:
+            db.execute(update(state), {"moved_to": target.name})
+    return counts
+
+
+def _copy(source: Database, db: Connection, name: str) -> Counts:
+    in_use = db.execute(select(lease.c.holder)).scalar_one() is not None
+    if in_use or any(db.execute(select(table).limit(1)).first() for table in (alerts, tokens, receipts, audit)):
+        raise StoreError(f"{name} is not empty")
+    db.execute(delete(settings))
+    db.execute(delete(state))
+    with source.reading() as original:
+        counts = {table.name: _copy_rows(original, db, table) for table in metadata.sorted_tables if table is not lease}
+    db.execute(update(state), {"moved_to": None})
+    for key in (alerts.c.number, messages.c.id, receipts.c.id, audit.c.id) if db.dialect.name == "postgresql" else ():
+        db.execute(select(func.setval(func.pg_get_serial_sequence(key.table.name, key.name), func.max(key))))
+    return counts
+
+
+def _copy_rows(original: Connection, db: Connection, table: Table) -> int:
+    batch, octets, total = [], 0, 0
+    for row in original.execute(select(table).execution_options(yield_per=50)):
+        batch.append(row._asdict())
+        octets, total = octets + sum(len(value) for value in row if isinstance(value, bytes)), total + 1
+        if len(batch) >= _ROWS_AT_ONCE or octets >= _OCTETS_AT_ONCE:
+            db.execute(insert(table), batch)
+            batch, octets = [], 0
+    if batch:
+        db.execute(insert(table), batch)
+    return total
+
+
+def _running(source: Database, now: float) -> list[str]:
+    unended = alerts.c.cancelled_at.is_(None) & or_(alerts.c.ends_at.is_(None), alerts.c.ends_at > now)
+    with source.reading() as db:
+        return list(db.execute(select(alerts.c.id).where(unended)).scalars())
+
+
+@contextmanager
+def _beside(path: Path) -> Iterator[Path]:
+    """A name on the same file system, for a file that is deleted with all that SQLite puts next to it."""
+    with _naming(path):
+        directory = tempfile.TemporaryDirectory(prefix=".sbcap-", dir=path.parent)
+    with directory:
+        yield Path(directory.name, path.name)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(f"{path}: {error.strerror}") from None
+
+
+def _sync(directory: Path) -> None:
+    handle = os.open(directory, os.O_RDONLY)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)
