@@ -4,8 +4,11 @@ import gzip
 import importlib
 import json
 import os
+import random
 import shutil
+import socket
 import subprocess
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -46,6 +49,16 @@ def module(name):
         return importlib.import_module(name)
     except ImportError:
         unavailable(f"{name} is not installed")
+
+
+def free_port():
+    """For a server that must come back on it. It is below those that the kernel gives out, so it stays free."""
+    while True:
+        port = random.SystemRandom().randrange(10_000, 29_000)
+        with suppress(OSError), socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
+            tcp.bind(("127.0.0.1", port))
+            udp.bind(("127.0.0.1", port))
+            return port
 
 
 def need(backend):
