@@ -10,6 +10,7 @@ pytest.register_assert_rewrite(
     "tests.handset.rig",
     "tests.lab.commands",
     "tests.service.rig",
+    "tests.campaign.campaign",
 )
 
 settings.register_profile(
@@ -19,11 +20,17 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def postgres():
+def postgres_server():
     from tests.postgres import running_postgres
 
     with running_postgres() as server:
         yield server
+
+
+@pytest.fixture
+def postgres(postgres_server):
+    yield postgres_server
+    postgres_server.drop_databases()
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -56,6 +56,10 @@ class Postgres:
         self.execute(f"CREATE DATABASE {(name := f'cbc{next(self._names)}')} {options}")
         return self.url(name)
 
+    def drop_databases(self):
+        for (name,) in self.execute("SELECT datname FROM pg_database WHERE datname LIKE 'cbc%'"):
+            self.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
     def start(self):
         settings = f"port={self.port}", "listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off"
         command = [self._programs / "postgres", "-D", "data", *(f"--{setting}" for setting in settings)]

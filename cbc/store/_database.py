@@ -7,8 +7,10 @@ from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
-from alembic import command, config, util
-from sqlalchemy import Connection, inspect
+from sqlalchemy import Connection, inspect, text
+
+FORMAT = "2"
+"""The last of the migrations."""
 
 to_json = partial(json.dumps, separators=(",", ":"))
 
@@ -60,12 +62,19 @@ class Database(ABC):
     def close(self) -> None: ...
 
     def _migrate(self) -> None:
+        """A store that is up to date is only read, so that a CBC which starts holds no other up."""
+        with self.reading() as connection:
+            tables = inspect(connection).get_table_names()
+            if "alembic_version" in tables and connection.scalar(text("SELECT * FROM alembic_version")) == FORMAT:
+                return
+        if tables and "alembic_version" not in tables:
+            raise StoreError(f"{self.name} is some other program's database")
+
+        from alembic import command, config, util  # which is slow to load
+
         settings = config.Config()
         settings.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-        with self.writing() as connection:
-            tables = inspect(connection).get_table_names()
-            if tables and "alembic_version" not in tables:
-                raise StoreError(f"{self.name} is some other program's database")
+        with self.writing(patient=True) as connection:
             settings.attributes["connection"] = connection
             try:
                 command.upgrade(settings, "head")

@@ -53,20 +53,23 @@ class Campaign:
 
     async def _call(self, first, method, path, body=None, key=None):
         """As a sender should: after no answer or 503, the same again at the other CBC."""
+        failures = Counter()
         with trio.move_on_after(PATIENCE):
             for cbc in itertools.islice(itertools.cycle(self.stage.cbcs), first, None):
                 try:
                     headers = {"Idempotency-Key": key} if key else {}
                     response = await self.stage.http.request(method, cbc.url + path, json=body, headers=headers)
-                except httpx.TransportError:
+                except httpx.TransportError as error:
                     self.repeats["no answer"] += 1
+                    failures[repr(error)] += 1
                 else:
                     if response.is_success:
                         return response.json()
                     assert response.status_code == 503, f"{method} {path}: {response.text}"
                     self.repeats[response.json()["code"]] += 1
+                    failures[response.json()["detail"]] += 1
                 await trio.sleep(0.2)
-        raise AssertionError(f"no CBC has taken {method} {path} in {PATIENCE} s")
+        raise AssertionError(f"no CBC has taken {method} {path} in {PATIENCE} s: {failures}")
 
     # The faults
 

@@ -1,5 +1,6 @@
 """The service, its API and simulated MMEs, all in memory on a virtual clock. Only the store is real."""
 
+import copy
 import io
 import random
 from contextlib import asynccontextmanager, contextmanager
@@ -119,6 +120,15 @@ class Lab:
 
         return accept
 
+    async def puppet_cbc(self, mme="mme"):
+        return Puppet(await self.wires.connect(Endpoint((mme,), 29168)))
+
+    def twin(self):
+        """For another CBC on the same network, with the same settings."""
+        twin = copy.copy(self)
+        twin._running = {}
+        return twin
+
     async def start_cbc(self, cells=None, **settings):
         """Without arguments, as the last time."""
         if cells:
@@ -193,10 +203,10 @@ async def empty_lab(directory, enbs=12):
 
 
 @asynccontextmanager
-async def running_lab(directory, enbs=12, listed=True, **options):
+async def running_lab(directory, enbs=12, listed=True, db=None, **options):
     """One MME, and the CBC connected to it for long enough that both have settled."""
     async with empty_lab(directory, enbs) as lab:
         await lab.start_mme(**options)
-        await lab.start_cbc(cell_csv(enbs) if listed else None)
+        await lab.start_cbc(cell_csv(enbs) if listed else None, **{"db": db} if db else {})
         await trio.sleep(31)
         yield lab

@@ -8,17 +8,77 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from cbc.config import load_config
+from cbc.planning import Receipt
 from cbc.store import Store, StoreError
+from cbc.store._database import FORMAT
 from cbc.store._tables import metadata
-from tests.service.rig import alert, counts, empty_lab, running_lab
+from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs, running_lab
 from tests.support import ROOT
 
 
-def test_the_migrations_make_todays_tables_durably(tmp_path):
+def test_the_migrations_make_todays_tables(db):
+    with closing(Store(db)) as store, store._db.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        assert MigrationContext.configure(connection).get_current_revision() == FORMAT
+
+
+def test_commits_are_durable_and_a_file_is_private(tmp_path, postgres):
     with closing(Store(str(tmp_path / "a.db"))) as store, store._db.reading() as db:
-        assert compare_metadata(MigrationContext.configure(db), metadata) == []
         assert [db.exec_driver_sql(f"PRAGMA {name}").scalar() for name in ("journal_mode", "synchronous")] == ["wal", 2]
     assert (tmp_path / "a.db").stat().st_mode & 0o077 == 0
+    with closing(Store(f"{postgres.new_database()}?options=-csynchronous_commit%3Doff")) as store:
+        assert store._db.peek("SHOW synchronous_commit") == [("on",)]
+
+
+async def test_all_that_is_acknowledged_outlasts_a_crash(autojump_clock, tmp_path, db):
+    odd, key = "nul \0, \uffff0, ' and é", {"headers": {"Idempotency-Key": "k" * 255}}
+    async with empty_lab(tmp_path) as lab:
+        await lab.start_mme()
+        await lab.start_cbc(db=db)
+        await lab.api.put("/cells", content=cell_csv(12))
+        first = await lab.post(alert(text=odd, expires=in_seconds(1000.001)), **key)
+        updated = await lab.call("PUT", f"/alerts/{(await lab.post(alert()))['id']}", alert({"cells": ["001-01-257"]}))
+        await lab.cancel(await lab.post(alert()))
+        await lab.post(alert(starts=in_seconds(500)))
+        await lab.post(alert(expires=in_seconds(2)))
+        for name in "kept", "revoked":
+            token = await lab.call("POST", "/tokens", {"name": name, "role": "viewer"}, 201)
+        await lab.call("DELETE", "/tokens/revoked")
+        await lab.call("POST", "/intake/cease")
+        await trio.sleep(3)
+        paths = [f"/alerts?state={state}" for state in ("active", "pending", "cancelled", "expired")]
+        paths += ["/alerts?limit=2&cursor=4", f"/alerts/{first['id']}/request", "/tokens", "/intake", "/cells"]
+        before = [await lab.call("GET", path) for path in paths]
+        assert [len(page["alerts"]) for page in before[:5]] == [2, 1, 1, 1, 2]
+        await lab.crash()
+        lab.enbs[0].restart()
+        await lab.start_cbc()
+        await trio.sleep(4)
+        assert [await lab.call("GET", path) for path in paths] == before
+        assert (lab.on_air()[257], (await lab.get(first))["messages"][0]["text"]) == (
+            pairs(first) | pairs(updated),
+            odd,
+        )
+        assert (await lab.call("POST", "/alerts", alert(), 422, **key))["code"] == "key-reused"
+        assert (await lab.client(token["token"]).get("/me")).status_code == 401
+        assert (await lab.call("GET", "/alerts/%00", status=404))["code"] == "not-found"
+
+
+def test_notices_are_found_by_their_names(db):
+    names = ("short", "nul\0", "".join(map(str, range(3000))))
+    with closing(Store(db)) as store:
+        store.changes(None, 0, False)
+        receipt = Receipt(
+            names=names[:1],
+            references=names[1:],
+            digest="d",
+            kind="Cancel",
+            identifier="i\0",
+            sent_at=1.1,
+            received_at=2,
+        )
+        store.add_receipt(receipt)
+        assert [store.receipts({name}) for name in (*names, "other")] == [[receipt]] * 3 + [[]]
 
 
 async def test_a_store_of_format_1_opens_whole(autojump_clock, tmp_path):
@@ -38,14 +98,15 @@ async def test_a_store_of_format_1_opens_whole(autojump_clock, tmp_path):
         assert [token["name"] for token in (await lab.call("GET", "/tokens"))["tokens"]] == ["county"]
 
 
-async def test_the_audit_log_can_only_grow(autojump_clock, tmp_path):
-    async with running_lab(tmp_path) as lab:
+async def test_the_audit_log_can_only_grow(autojump_clock, tmp_path, db):
+    async with running_lab(tmp_path, db=db) as lab:
         await lab.post(alert())
-    with closing(sqlite3.connect(tmp_path / "cbc.db")) as db:
-        assert db.execute("SELECT actor FROM audit WHERE detail LIKE '%message accepted%'").fetchall() == [("MME mme",)]
+    with closing(Store(db)) as store:
+        entries = store.audit(None, None, 100)
+        assert [entry.actor for entry in entries if "message accepted" in str(entry.detail)] == ["MME mme"]
         for statement in "DELETE FROM audit", "UPDATE audit SET actor = 'x'":
-            with pytest.raises(sqlite3.IntegrityError, match="append-only"):
-                db.execute(statement)
+            with pytest.raises(StoreError, match="append-only"), store._db.writing() as connection:
+                connection.exec_driver_sql(statement)
 
 
 async def test_a_cancel_that_cannot_be_stored_still_stops_and_says_so(autojump_clock, tmp_path, monkeypatch):
