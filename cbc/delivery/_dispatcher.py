@@ -26,6 +26,7 @@ import logging
 import math
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -89,7 +90,12 @@ class Dispatcher:
             if isinstance(order.item, int):
                 (job.ledger.stop_sent if order.stop else job.ledger.write_sent)(order.item)
             self.changed[job] = None
-            yield order
+            if job.draft.warning_type and order.part.radio is Radio.GSM and not order.stop:
+                others = (other for other in self.jobs.values() if other is not job and course.pool in other.courses)
+                rivals = (other for other in others if other.draft.warning_type and other.phase is not Phase.PENDING)
+                yield replace(order, rivals=tuple(other for other in rivals if job.target.may_meet(other.target)))
+            else:
+                yield order
 
     def pools_for(self, part: Part) -> list[Pool]:
         """Its own, or else all that serve its radio."""
@@ -101,12 +107,13 @@ class Dispatcher:
         return self._by_pair.get(pair, ())
 
     def snapshot(self, job: Job) -> Snapshot:
-        """Where an ETWS warning that outranks it is on air, it is not."""
+        """Where an ETWS warning that outranks it is on air, it is not. In GSM its text stays."""
         snapshot = job.ledger.snapshot()
         for later in self._meeting(job) if job.draft.replaces_others and job.phase is Phase.WRITING else ():
             if later.outranks(job):
                 keys, states, _ = later.ledger.snapshot()
-                taken = (states == CellState.SCHEDULED) & np.isin(keys >> RADIO_SHIFT, list(_WITH_SIBS))
+                radios = [*_WITH_SIBS, *[Radio.GSM] * bool(later.draft.warning_type and not job.draft.content)]
+                taken = (states == CellState.SCHEDULED) & np.isin(keys >> RADIO_SHIFT, radios)
                 snapshot.states[find(keys[taken], snapshot.keys)[1]] = CellState.REPLACED
         return snapshot
 
@@ -357,9 +364,7 @@ class Dispatcher:
     def _lane_done(self, lane: Lane, now: float) -> None:
         course = lane.course
         del course.lanes[lane.peer]
-        if lane.done and (
-            course.job.stop_all or (course.job.draft.replaces_others and course.pool.radios & _WITH_SIBS)
-        ):
+        if lane.done and (course.job.stop_all or course.job.draft.replaces_others):
             self._restore_displaced(lane, now)
         if not course.lanes:
             self._check_at(course, now if self._has_successor(course.job) else now + policy.pause(course))
@@ -367,15 +372,18 @@ class Dispatcher:
     def _restore_displaced(self, lane: Lane, now: float) -> None:
         """An ETWS write replaces all else in its cells (TS 36.413 8.12.1.2), so the rest is written after it.
 
-        Only an ETWS warning that it outranks gives way, until it is stopped.
+        Only an ETWS warning that it outranks gives way, until it is stopped. In GSM a primary notification replaces
+        only another, and in UMTS nothing.
         """
-        job, peer = lane.course.job, lane.peer
+        job, peer, pool = lane.course.job, lane.peer, lane.peer.pool
         restarts = {item.restart if isinstance(item, Reload) else None for item in lane.done}
         for other in sorted(self._meeting(job), key=lambda other: other.rank):
             gives_way = job.phase is Phase.WRITING and job.outranks(other)
-            if not gives_way and peer.up_since is not None and (course := other.courses.get(peer.pool)):
+            primaries = Radio.GSM in pool.radios and job.draft.warning_type and other.draft.warning_type
+            displaced = job.stop_all or not pool.of_controllers or primaries
+            if displaced and not gives_way and peer.up_since is not None and (course := other.courses.get(pool)):
                 if None in restarts:
-                    self._begin(course, now, through=peer)
+                    self._begin(course, now, through=None if pool.of_controllers else peer)
                 for restart in filter(None, restarts) if None not in restarts else ():
                     self._reload(course, peer, restart)
 
@@ -406,8 +414,8 @@ class Dispatcher:
             self._check_at(course, policy.settled_at(course))
         elif stopping and parts:
             self._check_at(course, self._lapses(course))
-        elif stopping and any(course.owed.values()) and now < course.stopped_at + policy.OWED_SECONDS:
-            self._check_at(course, course.stopped_at + policy.OWED_SECONDS)
+        elif stopping and any(course.owed.values()) and now < policy.owed_until(course):
+            self._check_at(course, policy.owed_until(course))
         elif stopping:
             self._finish(course, now)
         return None
@@ -430,6 +438,8 @@ class Dispatcher:
     def _lapses(self, course: Course) -> float:
         """When to give up a stop: never, for one that nobody has taken of a warning that has no end."""
         job = course.job
+        if policy.lacks_a_controller(course):
+            return policy.owed_until(course)
         return min(job.draft.starts if job.stop_all else job.silent_by, course.stopped_at) + policy.CHASE_SECONDS
 
     def _finish(self, course: Course, now: float) -> None:

@@ -145,7 +145,9 @@ class Ledger:
         return bool(((self._states[rows] != S.SCHEDULED) & (self._states[rows] != S.OUT_OF_SERVICE)).any())
 
     def may_be_on_air(self, part: int, pool: int) -> bool:
+        """A BSC or an RNC names its cells, so those that it never confirmed are another's."""
         rows = self._of_pool(part, pool)
+        rows = rows if self._parts[part].radio.has_sibs else rows[self._via[rows] == pool]
         return bool(self._maybe_on_air[rows].any())
 
     def report(self, report: Report, pool: int) -> None:

@@ -8,6 +8,7 @@ from sbcap.cells._keys import NO_KEYS, Keys
 from sbcap.identities import Radio
 
 from ..planning import Draft, Part, Target
+from ..planning._plan import MAX_COUNT
 from ._ledger import Ledger
 from ._reports import Restart
 
@@ -51,8 +52,14 @@ class Job:
 
     @property
     def silent_by(self) -> float:
-        """When cells stop by themselves. A primary notification has no count."""
-        return math.inf if self.draft.warning_type else self.draft.ends
+        """When cells stop by themselves.
+
+        A primary notification has no count. Nor has what outlasts one in GSM or UMTS, whose periods may be shorter.
+        """
+        draft = self.draft
+        span = MAX_COUNT * 0.9 * min(draft.period, 4096)
+        uncounted = 0 < span < draft.ends - draft.starts and not all(radio.has_sibs for radio in self.target.routes)
+        return math.inf if draft.warning_type or uncounted else draft.ends
 
     def outranks(self, other: "Job") -> bool:
         """Of two ETWS warnings a cell carries one: a real one before a test, and otherwise the later."""
@@ -73,6 +80,11 @@ class Pool:
     peers: list["Peer"] = field(default_factory=list)
     index: int = 0
     radios: frozenset[Radio] = frozenset({Radio.LTE})
+
+    @property
+    def of_controllers(self) -> bool:
+        """BSCs or RNCs. Each has cells of its own, takes one request at a time, and names the cells in its answer."""
+        return not any(radio.has_sibs for radio in self.radios)
 
 
 @dataclass(eq=False)
@@ -150,6 +162,8 @@ class Order:
     stop: bool
     broadcasts: int
     seconds_left: float
+    rivals: tuple[Job, ...] = ()
+    """For a primary notification in GSM, the others that its cells may have."""
 
     @property
     def job(self) -> Job:

@@ -43,6 +43,15 @@ def settled_at(course: Course) -> float:
     return max((peer.up_since or 0 for peer in connected(course)), default=-math.inf) + SETTLE_SECONDS
 
 
+def owed_until(course: Course) -> float:
+    """Until when a stop is kept for an absent peer. No other can stand in for a BSC or an RNC."""
+    return course.job.silent_by + CHASE_SECONDS if lacks_a_controller(course) else course.stopped_at + OWED_SECONDS
+
+
+def lacks_a_controller(course: Course) -> bool:
+    return course.pool.of_controllers and not course.job.stop_all and any(course.owed.values())
+
+
 def pause(course: Course) -> float:
     """Until the next check: short if an answer showed a fault, and otherwise long enough for indications."""
     troubled = course.failed or any(course.unknown_areas.values())

@@ -36,7 +36,8 @@ class Queues:
     def take(self, now: float) -> Iterator[Order]:
         while self._stirred:
             peer, _ = self._stirred.popitem()
-            while peer.ready and (peer.in_flight < WINDOW or not peer.ready[0][0]):
+            window = 1 if peer.pool.of_controllers else WINDOW
+            while peer.ready and (peer.in_flight < window or not peer.ready[0][0]):
                 _, _, ticket, lane = heapq.heappop(peer.ready)
                 if ticket == lane.queued_as:
                     job, item = lane.course.job, next(iter(lane.todo))

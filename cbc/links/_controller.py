@@ -1,14 +1,17 @@
 """A link to a BSC over CBSP, or to an RNC over SABP.
 
 Neither protocol has a transaction id, and some answers name no message. So one request goes at a time, and its
-answer is the next COMPLETE or FAILURE of its procedure, or Error Indication, that names no other message.
+answer is the next COMPLETE or FAILURE of its procedure, or Error Indication, that names no other message. A request
+that was given up may still be answered, so for a while it has the first claim to any answer that fits it.
 """
 
 import logging
 import math
+from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
+from typing import Any
 
 import trio
 
@@ -23,6 +26,8 @@ _log = logging.getLogger(__name__)
 
 _SILENCES = 3
 """So many timeouts in a row end the link."""
+_LATE_TIMEOUTS, _MAX_OVERDUE = 10, 16
+"""For how many timeouts a late answer is expected, and to how many requests."""
 _MAX_LOGGED = 20
 _ERRORS = cbsp.ErrorIndication, sabp.ErrorIndication
 
@@ -63,6 +68,7 @@ class ControllerLink:
         self._turn, self._lost, self._settled = trio.StrictFIFOLock(), trio.Event(), trio.Event()
         self._asked: Message | None = None
         self._answer: Reading | None = None
+        self._overdue: deque[tuple[Message, float]] = deque(maxlen=_MAX_OVERDUE)
         self._why_lost, self._silences, self._logged = "", 0, 0
 
     async def request(self, request: Message) -> Message:
@@ -79,12 +85,31 @@ class ControllerLink:
                     await self._settled.wait()
             finally:
                 self._asked = None
+                if not self._answer:
+                    self._await_late(request)
             return self._outcome()
 
     async def wait_lost(self) -> str:
         """Wait until the connection ends, and say why it did."""
         await self._lost.wait()
         return self._why_lost
+
+    def _await_late(self, request: Message) -> None:
+        self._overdue.append((request, trio.current_time() + _LATE_TIMEOUTS * self._timeout))
+
+    def _settles(self, reading: Reading) -> bool:
+        """Whether it answers the request that is waiting. A late answer to the very same question does."""
+        while self._overdue and self._overdue[0][1] < trio.current_time():
+            self._overdue.popleft()
+        asked = self._asked if self._asked and not self._answer and _answers(reading, self._asked) else None
+        for index, (earlier, _) in enumerate(self._overdue):
+            if _answers(reading, earlier) and _fits(reading, earlier):
+                del self._overdue[index]
+                if asked and _question(asked) == _question(earlier):
+                    self._await_late(asked)
+                    return True
+                return False
+        return asked is not None
 
     def _outcome(self) -> Message:
         self._silences = 0 if self._answer else self._silences + 1
@@ -133,7 +158,7 @@ class ControllerLink:
             if reading.problems and (logged := self._logged + 1) <= _MAX_LOGGED:
                 self._logged = logged
                 _log.warning("%s: %s", self._stream.connection.peer, reading.summary)
-            if self._asked and not self._answer and _answers(reading, self._asked):
+            if self._settles(reading):
                 self._answer = reading
                 self._settled.set()
                 await trio.lowlevel.checkpoint()  # so that it is acted on before what follows it
@@ -157,3 +182,26 @@ def _answers(reading: Reading, request: Message) -> bool:
     own = procedure == request.name.upper().replace("-", " ") and outcome in ("COMPLETE", "FAILURE")
     same = all(reading.fields[name] == asked.get(name) for name in reading.fields.keys() & {"message_id", "serial"})
     return same and (own or isinstance(reading.message, _ERRORS))
+
+
+def _fits(reading: Reading, request: Message) -> bool:
+    """Whether its channel and its first cell, where it names them, are the request's."""
+    said, asked = reading.fields, request.fields()
+    if "channel" in said and said["channel"] != asked.get("channel"):
+        return False
+    lists = (said.get(name) for name in ("completed", "failures", "loads", "cells", "areas"))
+    if (first := next((entries[0] for entries in lists if entries), None)) is None:
+        return True
+    if "areas" in asked:
+        return getattr(first, "area", first) in asked["areas"]
+    return any(_may_meet(getattr(first, "cell", first), cell) for cell in asked.get("cells", ()))
+
+
+def _may_meet(one: cbsp.CellId, other: cbsp.CellId) -> bool:
+    parts = (one.ci, other.ci), (one.lac, other.lac), (one.plmn, other.plmn)
+    return all(a is None or b is None or a == b for a, b in parts)
+
+
+def _question(request: Message) -> list[Any]:
+    fields = request.fields()
+    return [request.name, *map(fields.get, ("message_id", "serial", "old_serial", "channel", "cells", "areas"))]

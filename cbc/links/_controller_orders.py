@@ -11,12 +11,12 @@ import numpy as np
 import trio
 
 from sbcap.cells._keys import NO_KEYS, Keys, cells_of_keys, keys_of, rows_of_radio
-from sbcap.identities import CgiList, Radio
 from sbcap.protocols import Message, cbsp, sabp
 from sbcap.tcp import Connection
 
-from ..delivery import Answer, Job, Order, Outcome, Phase, Report, Restart
+from ..delivery import Answer, CellState, Order, Outcome, Phase, Report
 from ._controller import ControllerLink
+from ._controller_news import News
 from ._controller_requests import Results, Trouble, proof_of, requests_for, results_of, trouble_of
 from ._exchange import LinkError
 from ._interface import Link, Sink, tell_passed
@@ -31,11 +31,13 @@ async def open_controller_orders(
 ) -> AsyncIterator[Link]:
     """With no dialect it speaks SABP."""
     link = ControllerLink(connection, dialect, timeout)
-    link._on_message, link._on_pdu = partial(_tell, sink), partial(tell_passed, sink)
-    orders = _ControllerOrders(link, sink)
+    news = News(sink)
+    link._on_message, link._on_pdu = news.heard, partial(tell_passed, sink)
+    orders = _ControllerOrders(link, sink, news)
     try:
         async with link._running() as nursery:
             nursery.start_soon(orders.work)
+            nursery.start_soon(news.tell_changes)
             if dialect and keep_alive:
                 nursery.start_soon(link._keep_alive, keep_alive)
             yield orders
@@ -43,32 +45,14 @@ async def open_controller_orders(
         orders.give_up()
 
 
-def _tell(sink: Sink, message: Message) -> None:
-    match message:
-        case sabp.Restart(areas=areas) if areas:
-            sink.restarted(Restart(Radio.UMTS, areas))
-        case sabp.Failure(areas=areas) if areas:
-            sink.cells_failed(None, keys_of(areas, Radio.UMTS))
-        case cbsp.Restart() | cbsp.Failure():
-            named = message.cells if isinstance(message, cbsp.Restart) else [entry.cell for entry in message.failures]
-            cells = CgiList(cell.cgi for cell in named if cell.cgi)
-            if cells and isinstance(message, cbsp.Restart):
-                sink.restarted(Restart(Radio.GSM, cells))
-            elif cells:
-                sink.cells_failed(None, keys_of(cells, Radio.GSM))
-            if len(cells) < len(named):
-                sink.changed()
-
-
 class _RefusalError(Exception):
     pass
 
 
 class _ControllerOrders(Link):
-    def __init__(self, link: ControllerLink, sink: Sink) -> None:
-        self._link, self._sink = link, sink
+    def __init__(self, link: ControllerLink, sink: Sink, news: News) -> None:
+        self._link, self._sink, self._news = link, sink, news
         self._queue, self._queued = trio.open_memory_channel[_Work](math.inf)
-        self._primaries: list[Job] = []
 
     def send(self, order: Order, on_answer: Callable[[Answer], None]) -> None:
         self._queue.send_nowait((order, on_answer))
@@ -88,47 +72,62 @@ class _ControllerOrders(Link):
         async for order, on_answer in self._queued:
             answer = Answer(Outcome.NO_ANSWER, "no answer: the link was closed")
             try:
-                answer = self._conclude(order, [await self._carry_out(order, each) for each in requests_for(order)])
-            except LinkError as error:
-                answer = Answer(Outcome.NO_ANSWER, str(error))
-            except _RefusalError as error:
-                # A primary notification may be on air although its text is refused.
-                answer = Answer(Outcome.NO_ANSWER if order.job.draft.warning_type else Outcome.REFUSED, str(error))
+                answer = await self._answer(order)
             finally:
                 on_answer(answer)
 
+    async def _answer(self, order: Order) -> Answer:
+        """A primary notification and its text are each tried, whatever becomes of the other."""
+        each: list[Results] = []
+        errors: list[Exception] = []
+        for request in requests_for(order, self._link._dialect):
+            try:
+                each.append(await self._carry_out(order, request))
+            except (LinkError, _RefusalError) as error:
+                errors.append(error)
+        if not errors:
+            return self._conclude(order, each)
+        did_nothing = not each and all(isinstance(error, _RefusalError) for error in errors)
+        return Answer(Outcome.REFUSED if did_nothing else Outcome.NO_ANSWER, "; ".join(dict.fromkeys(map(str, errors))))
+
     async def _carry_out(self, order: Order, request: Message) -> Results:
         part, keys = order.part, order.job.target.keys
-        known = keys[rows_of_radio(keys, part.radio)]
-        results = results_of(await self._ask(request), keys_of(part.area, part.radio) if part.area else NO_KEYS, known)
+        named = keys_of(part.area, part.radio) if part.area else NO_KEYS
+        results = results_of(await self._ask(request), named, keys[rows_of_radio(keys, part.radio)])
         if order.stop:
-            settled = dict.fromkeys(results.having(Trouble.NO_SUCH_MESSAGE).tolist(), 0)
+            results.settle(dict.fromkeys(results.having(Trouble.NO_SUCH_MESSAGE).tolist(), 0))
         elif isinstance(request, cbsp.WriteReplace) and request.emergency:
-            settled = await self._make_room(order.job, request, results.having(*_OF_A_BUSY_CELL), known)
+            await self._make_room(order, request, results)
         elif len(used := results.having(Trouble.ALREADY_USED)):
-            settled = results_of(await self._ask(proof_of(request, cells_of_keys(used))), used, known).done
-        else:
-            return results
-        failed = {key: cause for key, cause in results.failed.items() if key not in settled}
-        return Results(results.done | settled, failed, results.unplaced)
+            results.settle(await self._done_in(used, proof_of(request, cells_of_keys(used))))
+        self._news.serves(results.done)
+        return results
 
-    async def _make_room(self, job: Job, write: cbsp.WriteReplace, refused: Keys, known: Keys) -> dict[int, int]:
+    async def _make_room(self, order: Order, write: cbsp.WriteReplace, results: Results) -> None:
         """A cell has one primary notification, and osmo-bsc refuses any other, the same one too, for lack of capacity.
 
-        Returns the cells that have this one already, or take it once those that it outranks are killed.
+        A refusal is no failure where the cell has this one already, has one that outranks it, or takes it once the
+        others are killed.
         """
-        self._primaries = [other for other in self._primaries if other is not job and other.phase is not Phase.DONE]
-        outranked = [other.pair for other in self._primaries if job.outranks(other)]
-        self._primaries.append(job)
-        if not len(refused):
-            return {}
-        done = results_of(await self._ask(proof_of(write, cells_of_keys(refused))), refused, known).done
-        if outranked and len(rest := refused[~np.isin(refused, list(done))]):
-            cells: Any = cells_of_keys(rest)
-            for message_id, serial in outranked:
-                await self._ask(cbsp.Kill(message_id=message_id, serial=serial, cells=cells))
-            done |= results_of(await self._ask(replace(write, cells=cells)), rest, known).done
-        return done
+        if len(refused := results.having(*_OF_A_BUSY_CELL)):
+            results.settle(await self._done_in(refused, proof_of(write, cells_of_keys(refused))))
+        higher = [other for other in order.rivals if other.phase is Phase.WRITING and other.outranks(order.job)]
+        for other in higher:
+            keys, states, _ = other.ledger.snapshot()
+            held = np.intersect1d(results.having(*_OF_A_BUSY_CELL), keys[states == CellState.SCHEDULED])
+            results.settle(dict.fromkeys(held.tolist(), 0))
+            results.notes += [f"{other} keeps the primary notification in {len(held):,} cell(s)"] * bool(len(held))
+        lower = [other for other in order.rivals if other not in higher]
+        if lower and len(refused := results.having(*_OF_A_BUSY_CELL)):
+            cells: Any = cells_of_keys(refused)
+            for other in lower:
+                kill = cbsp.Kill(message_id=other.draft.message_id, serial=other.serial, cells=cells)
+                if killed := await self._done_in(refused, kill):
+                    results.notes.append(f"killed the primary notification of {other} in {len(killed):,} cell(s)")
+            results.settle(await self._done_in(refused, replace(write, cells=cells)))
+
+    async def _done_in(self, named: Keys, request: Message) -> dict[int, int]:
+        return results_of(await self._ask(request), named, named).done
 
     async def _ask(self, request: Message) -> Message:
         answer = await self._link.request(request)
@@ -146,6 +145,7 @@ class _ControllerOrders(Link):
         unplaced = [cause for results in each for cause in results.unplaced if trouble_of(cause) not in harmless]
         causes = ", ".join(dict.fromkeys(cause.describe() for cause in (*whole.failed.values(), *unplaced)))
         text = f"done in {len(whole.done):,} cell(s)" + f"; failed in others: {causes}" * bool(causes)
+        text = "; ".join([text, *(note for results in each for note in results.notes)])
         refused = whole.having(*(trouble for trouble in Trouble if trouble not in harmless))
         if (unplaced and not whole.done) or (order.stop and (unplaced or len(refused))):
             return Answer(Outcome.REFUSED, text)

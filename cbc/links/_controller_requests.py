@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sbcap.cells._keys import NO_KEYS, RADIO_SHIFT, Keys, keys_of, plmn_key
-from sbcap.identities import CgiList, Radio, Sai
+from sbcap.cells._keys import NUMBER_BITS, RADIO_SHIFT, Keys, plmn_key
+from sbcap.identities import Radio, Sai
 from sbcap.protocols import Message, cbsp, sabp
 
 from ..delivery import Order
@@ -18,6 +18,9 @@ from ..planning._plan import MAX_COUNT
 _BASIC = cbsp.Channel.BASIC
 _NO_SECURITY = bytes(50)
 """CBSP must carry the IE, which handsets ignore."""
+_MASKS = 0xFFFFFF << NUMBER_BITS, 0xFFFF << 16, 0xFFFF
+"""Of the PLMN, LAC and CI in a key."""
+_LONGEST_WARNING_PERIOD = {"table": cbsp.PERIODS[-1], "libosmocore": 600}
 
 
 class Trouble(Enum):
@@ -44,6 +47,12 @@ class Results:
     failed: dict[int, cbsp.Cause | sabp.Cause] = field(default_factory=dict)
     unplaced: list[cbsp.Cause | sabp.Cause] = field(default_factory=list)
     """The causes of failures whose cells cannot be told."""
+    notes: list[str] = field(default_factory=list)
+
+    def settle(self, cells: dict[int, int]) -> None:
+        """These have done it after all."""
+        self.done |= cells
+        self.failed = {key: cause for key, cause in self.failed.items() if key not in cells}
 
     def having(self, *troubles: Trouble) -> Keys:
         return np.array(sorted(key for key, cause in self.failed.items() if trouble_of(cause) in troubles), np.int64)
@@ -64,20 +73,22 @@ def _about(order: Order, **where: object) -> dict[str, Any]:
     return {"message_id": order.job.draft.message_id, "serial": order.job.serial, **where}
 
 
-def requests_for(order: Order) -> list[Message]:
-    return list(_for_bsc(order)) if order.part.radio is Radio.GSM else [_for_rnc(order)]
+def requests_for(order: Order, dialect: cbsp.Dialect | None) -> list[Message]:
+    """With no dialect, in SABP."""
+    return list(_for_bsc(order, dialect)) if dialect else [_for_rnc(order)]
 
 
-def _for_bsc(order: Order) -> Iterator[Message]:
+def _for_bsc(order: Order, dialect: cbsp.Dialect) -> Iterator[Message]:
     """A primary notification and its text go apart (9.1.3.2)."""
     draft, content, cells = order.job.draft, order.job.draft.short_content(), order.part.area or cbsp.WHOLE_BSS
     about = _about(order, cells=cells)
     if order.job.stop_all:
         yield cbsp.Reset(cells=about["cells"])
     elif order.stop:
-        yield from [cbsp.Kill(**about)] * bool(draft.warning_type) + [cbsp.Kill(**about, channel=_BASIC)] * bool(
-            content
-        )
+        if draft.warning_type:
+            yield cbsp.Kill(**about)
+        if content:
+            yield cbsp.Kill(**about, channel=_BASIC)
     else:
         if draft.warning_type:
             seconds = max(s for s in cbsp.PERIODS if s <= max(order.seconds_left, 1))
@@ -86,7 +97,7 @@ def _for_bsc(order: Order) -> Iterator[Message]:
                 emergency=True,
                 warning_type=draft.warning_type,
                 security_information=_NO_SECURITY,
-                warning_period=seconds if order.seconds_left <= cbsp.PERIODS[-1] else 0,
+                warning_period=seconds if order.seconds_left <= _LONGEST_WARNING_PERIOD[dialect.warning_period] else 0,
             )
         if content:
             units = min(max(round(draft.period / cbsp.PERIOD_UNIT), 1), 4095)
@@ -131,28 +142,44 @@ def proof_of(write: Message, cells: Any) -> Message:
 
 def results_of(answer: Message, named: Keys, known: Keys) -> Results:
     """`named` are the cells of the request, and `known` those of the whole alert on this radio."""
-    fields, results = answer.fields(), Results()
-    for failed in fields.get("failures", ()):
-        keys = _meant(failed.cell if isinstance(failed, cbsp.Failed) else failed.area, named, known)
-        results.failed |= dict.fromkeys(keys, failed.cause)
-        results.unplaced += [] if keys else [failed.cause]
-    counted = [(c.cell if isinstance(c, cbsp.Completed) else c.area, c.broadcasts) for c in fields.get("completed", ())]
-    listed = [(cell, 0) for cell in fields.get("cells") or fields.get("areas") or ()]
-    for cell, count in listed + counted:
-        results.done |= {key: count for key in _meant(cell, named, known) if key not in results.failed}
-    if not fields.keys() & {"failures", "completed", "cells", "areas"}:
+    fields, results, finder = answer.fields(), Results(), CellFinder(named if len(named) else known)
+
+    def meant(cell: cbsp.CellId | Sai) -> list[int]:
+        """A BSC may name many cells at once. That is taken only of those that it was asked about by name."""
+        is_one = isinstance(cell, Sai) or (cell.lac is not None and cell.ci is not None)
+        return finder.find(cell) if is_one or len(named) else []
+
+    failures = {f.cell if isinstance(f, cbsp.Failed) else f.area: f.cause for f in fields.get("failures", ())}
+    for cell, cause in failures.items():
+        results.failed |= dict.fromkeys(keys := meant(cell), cause)
+        results.unplaced += [] if keys else [cause]
+    counts = dict.fromkeys(fields.get("cells") or fields.get("areas") or (), 0)
+    counts |= {c.cell if isinstance(c, cbsp.Completed) else c.area: c.broadcasts for c in fields.get("completed", ())}
+    for cell, count in counts.items():
+        results.done |= {key: count for key in meant(cell) if key not in results.failed}
+    if not answer.name.upper().endswith("COMPLETE"):
+        results.unplaced += [] if failures else [cbsp.Cause.UNSPECIFIED_ERROR]
+    elif not fields.keys() & {"completed", "cells", "areas"}:
         results.done = dict.fromkeys(named.tolist(), 0)
     return results
 
 
-def _meant(cell: cbsp.CellId | Sai, named: Keys, known: Keys) -> list[int]:
-    """A BSC may name many cells at once. That is taken only of those that it was asked about."""
-    if isinstance(cell, Sai):
-        return [Radio.UMTS << RADIO_SHIFT | plmn_key(cell.plmn) | cell.lac << 16 | cell.sac]
-    if cgi := cell.cgi:
-        return [int(keys_of(CgiList([cgi]), Radio.GSM)[0])]
-    keys = named if len(named) else known if cell.lac is not None and cell.ci is not None else NO_KEYS
-    parts = (cell.lac, 16, 0xFFFF), (cell.ci, 0, 0xFFFF), (cell.plmn and int.from_bytes(cell.plmn.octets), 36, 0xFFFFFF)
-    for wanted, shift, mask in parts:
-        keys = keys if wanted is None else keys[keys >> shift & mask == wanted]
-    return list(keys.tolist())
+class CellFinder:
+    """The keys of what a controller names. What is less than a whole identity is looked up among some cells."""
+
+    def __init__(self, among: Keys) -> None:
+        self._among = among
+        self._indexes: dict[int, tuple[Keys, Keys]] = {}
+
+    def find(self, cell: cbsp.CellId | Sai) -> list[int]:
+        if isinstance(cell, Sai):
+            return [Radio.UMTS << RADIO_SHIFT | plmn_key(cell.plmn) | cell.lac << 16 | cell.sac]
+        wanted = (plmn_key(cell.plmn) if cell.plmn else 0) | (cell.lac or 0) << 16 | (cell.ci or 0)
+        mask = sum(bits for bits, part in zip(_MASKS, (cell.plmn, cell.lac, cell.ci), strict=True) if part is not None)
+        if mask == sum(_MASKS):
+            return [Radio.GSM << RADIO_SHIFT | wanted]
+        if mask not in self._indexes:
+            keys = self._among[np.argsort(self._among & mask, kind="stable")]
+            self._indexes[mask] = keys & mask, keys
+        masked, keys = self._indexes[mask]
+        return list(keys[masked.searchsorted(wanted) : masked.searchsorted(wanted, "right")].tolist())

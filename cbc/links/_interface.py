@@ -40,7 +40,7 @@ class Sink(Protocol):
     def cells_failed(self, node: Node | None, keys: Keys) -> None: ...
 
     def changed(self) -> None:
-        """Cells have restarted or failed, and it is not known which. Writing everything again will tell."""
+        """Cells have restarted, and it is not known which, so everything must be written again."""
 
 
 def tell_passed(sink: Sink, data: bytes, sent: bool, reading: Reading) -> None:

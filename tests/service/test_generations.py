@@ -160,3 +160,14 @@ async def test_every_radio_ends_up_as_the_store_says(autojump_clock, tmp_path, m
             await lab.call("DELETE", f"/alerts/{key}")
         await trio.sleep(120)
         assert (world.on_air(), lab.service.peers.dispatcher.jobs) == ({}, {})
+
+
+async def test_content_that_is_coded_already_reaches_every_radio_unchanged(autojump_clock, tmp_path):
+    async with all_generations(tmp_path) as (lab, world):
+        data, compressed = bytes(range(100, 250)), 0x60
+        body = alert(AROUND, texts=[], content={"dcs": compressed, "data": data.hex()})
+        posted = await settled(lab, await lab.post(body))
+        sent = world.broadcasts()
+        assert (posted["cells"], radios(sent)) == (counts(len(sent), scheduled=len(sent)), set(Radio))
+        on_air = {(broadcast.dcs, broadcast.content) for [broadcast] in sent.values()}
+        assert on_air == {(compressed, Content.from_data(data, compressed).octets)}
