@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import trio
 
+from .._errors import DecodeError
 from ..capture import Address, PcapWriter
 
 
@@ -21,6 +22,8 @@ class Connection(trio.abc.Stream):
         self.local, self.peer = local, peer
         self._stream, self._close, self._tcp = stream, close, tcp
         self._pcap = tcp._pcap
+        self._size_of: Callable[[bytearray], int | None] = len
+        self._uncaptured = bytearray()
 
     async def send_all(self, data: bytes | bytearray | memoryview) -> None:
         if self._pcap:
@@ -33,13 +36,27 @@ class Connection(trio.abc.Stream):
     async def receive_some(self, max_bytes: int | None = None) -> bytes:
         data = bytes(await self._stream.receive_some(max_bytes))
         if self._pcap and data and (self.peer, self.local) not in self._tcp._own_ends:
-            self._pcap.write_stream(self.peer, self.local, data)
+            self._uncaptured += data
+            self._capture_whole_pdus(self._pcap)
         return data
+
+    def _capture_whole_pdus(self, pcap: PcapWriter) -> None:
+        """Each in a packet of its own, however it was read: Wireshark neither joins nor parts those of CBSP."""
+        while self._uncaptured:
+            try:
+                size = self._size_of(self._uncaptured)
+            except DecodeError:
+                size = len(self._uncaptured)
+            if size is None or size > len(self._uncaptured):
+                return
+            pcap.write_stream(self.peer, self.local, bytes(self._uncaptured[:size]))
+            del self._uncaptured[:size]
 
     def abort(self) -> None:
         """Close it without waiting. Harmless when it is closed already."""
         self._close()
         if self._pcap:
+            self._pcap.write_stream(self.peer, self.local, bytes(self._uncaptured))
             self._pcap.end_stream(self.local, self.peer)
         self._pcap = None
         self._tcp._forget(self)

@@ -14,6 +14,7 @@ class PduStream:
     def __init__(self, connection: Connection, size_of: Callable[[bytearray], int | None]) -> None:
         """`size_of` is that of `cbsp` or `sabp`."""
         self.connection, self._size_of = connection, size_of
+        connection._size_of = size_of
         self._buffer, self._sending = bytearray(), trio.StrictFIFOLock()
 
     async def send(self, pdu: bytes) -> None:

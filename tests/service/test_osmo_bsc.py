@@ -10,7 +10,7 @@ import trio
 from cbc.api import open_server
 from cbc.config import load_config
 from cbc.links import open_controller
-from sbcap.capture import Address, PcapWriter
+from sbcap.capture import PcapWriter
 from sbcap.cbs import Content
 from sbcap.protocols import cbsp
 from sbcap.sctp import open_transport
@@ -42,16 +42,12 @@ async def held():
 
 async def test_the_link_and_then_the_cbc(osmo_bsc, tmp_path, caplog):
     with trio.fail_after(30), PcapWriter(tmp_path / "bsc.pcap") as pcap:
-        async with open_transport() as transport:
+        async with open_transport(pcap=pcap) as transport:
             while True:
-                with suppress(TcpError):
-                    await (await transport.tcp.connect(Address("127.0.0.2", cbsp.PORT))).aclose()
+                with suppress(TcpError):  # until it listens
+                    await each_procedure(transport)
                     break
                 await trio.sleep(0.1)
-        await trio.sleep(0.2)
-        async with open_transport(pcap=pcap) as transport:
-            await each_procedure(transport)
-            await trio.sleep(0.2)
             await alerts(transport, tmp_path)
     assert_clean(pcap.path)
     assert [record.message for record in caplog.records if record.name.startswith("cbc.links")] == []
