@@ -14,6 +14,7 @@ from sbcap import CellList, TaiList
 from sbcap._validation import validate
 from sbcap.cbs import SerialNumber
 from sbcap.cells import generate_cells
+from sbcap.identities import Radio, Tai5gsList
 from tests.planning.tables import table_of
 
 TABLE = generate_cells(200, pools=2)
@@ -21,9 +22,9 @@ CELLS = [256 * enb + sector for enb in range(1, 201) for sector in (1, 2, 3)]
 DAY = 86400
 
 
-def plan(area, table=TABLE, limit=16000, message_id=4371, **more):
+def plan(area, table=TABLE, limit=16000, message_id=4371, radios=None, **more):
     alert = validate(AlertRequest, {"message_id": message_id, "texts": [{"text": "Test"}], "area": area} | more)
-    return plan_alert(alert, table, SizeLimits({"pool-1": limit, "pool-2": 2 * limit}), 0)
+    return plan_alert(alert, table, SizeLimits({"pool-1": limit, "pool-2": 2 * limit}, radios), 0)
 
 
 def tac(cell):
@@ -78,18 +79,21 @@ def test_geocodes_emergency_areas_and_what_the_list_lacks():
         "radio,plmn,tac,cell,geocodes,emergency_areas\n"
         ",001-01,1,1,040027 OKC,\n,001-01,1,2,,7\n,001-01,1,3,,\nNR,001-01,1,4,okc,\n"
     )
-    made = plan(
-        {"geocodes": ["Okc", "40027"], "emergency_areas": [7, 8], "tais": ["001-01-9"], "cells": ["001-01-99"]}, table
-    )
+    area = {"geocodes": ["Okc", "40027"], "emergency_areas": [7, 8], "tais": ["001-01-9"], "cells": ["001-01-99"]}
+    made = plan(area, table)
     areas = [
         CellList(["001-01-1", "001-01-2"]),
+        Tai5gsList(["001-01-1"]),
         TaiList(["001-01-9"]),
         CellList(["001-01-99"]),
         sbcap.EmergencyAreaList([8]),
     ]
     assert [part.area for part in made.target.parts] == areas
-    for words in "geocode(s) 40027", "1 cell(s) in the area are not LTE", "001-01-9", "001-01-99", "emergency area(s)":
+    for words in "geocode(s) 40027", "001-01-9", "001-01-99", "emergency area(s)":
         assert words in " ".join(made.notes)
+    lte_only = plan(area, table, radios=frozenset({Radio.LTE}))
+    assert [part.area for part in lte_only.target.parts] == [areas[0], *areas[2:]]
+    assert "no peer serves NR, so 1 of its cells or areas are left out" in lte_only.notes
 
 
 def take(serials, made, now=0, replacing=()):
