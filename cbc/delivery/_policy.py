@@ -105,6 +105,8 @@ def reloads(course: Course, restart: Restart) -> Iterator[Reload]:
         elif isinstance(part.area, EmergencyAreaList):
             if areas := EmergencyAreaList(n for n in restart.emergency_areas if n in part.area):
                 yield Reload(Part(part.pool, None, areas, radio=radio), restart)
+        elif tais is None and part.area:  # a PWS-IWF may not say where the cells are
+            yield Reload(Part(part.pool, part.route, part.area, radio=radio), restart)
         else:
             area = restart.cells if tais is None or len(tais) == len(restart.tais or ()) else areas_of_keys(tais)
             yield Reload(Part(part.pool, None, area, radio=radio), restart)

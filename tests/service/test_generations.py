@@ -2,13 +2,16 @@
 
 import os
 import random
+from dataclasses import replace
 
 import pytest
 import trio
 
 from cbc.config import load_config
+from sbcap import PwsRestartIndication
 from sbcap.cbs import Content
 from sbcap.identities import Radio
+from sbcap.namf._mapping import to_indication
 from tests.service.generations import SETTINGS, all_generations
 from tests.service.rig import alert, counts, in_seconds, now, pairs
 
@@ -171,3 +174,19 @@ async def test_content_that_is_coded_already_reaches_every_radio_unchanged(autoj
         assert (posted["cells"], radios(sent)) == (counts(len(sent), scheduled=len(sent)), set(Radio))
         on_air = {(broadcast.dcs, broadcast.content) for [broadcast] in sent.values()}
         assert on_air == {(compressed, Content.from_data(data, compressed).octets)}
+
+
+async def test_a_restart_that_names_no_tracking_area_does_not_widen_an_alert(autojump_clock, tmp_path, monkeypatch):
+    def without_tais(notification):
+        indication = to_indication(notification)
+        return replace(indication, tais_5gs=None) if isinstance(indication, PwsRestartIndication) else indication
+
+    monkeypatch.setattr("sbcap.namf._link.to_indication", without_tais)
+    async with all_generations(tmp_path) as (lab, world):
+        await lab.post(alert({"tais": ["nr:001-01-1"]}))
+        await trio.sleep(1)
+        before = world.on_air()
+        for gnb in world.gnbs:
+            gnb.restart()
+        await trio.sleep(3)
+        assert (world.on_air(), len(before)) == (before, 30)
