@@ -37,11 +37,12 @@ async def open_controller_orders(
     try:
         async with link._running() as nursery:
             nursery.start_soon(orders.work)
-            nursery.start_soon(news.tell_changes)
+            nursery.start_soon(news.keep_merging)
             if dialect and keep_alive:
                 nursery.start_soon(link._keep_alive, keep_alive)
             yield orders
     finally:
+        news.pass_on()  # an RNC that calls to report hangs up at once
         orders.give_up()
 
 

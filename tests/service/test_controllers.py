@@ -225,3 +225,20 @@ async def test_a_stop_is_kept_for_a_bsc_that_never_falls_silent(autojump_clock, 
         await world.start(2)
         await trio.sleep(HOUR + 60)
         assert (world.on_air(2), lab.service.peers.dispatcher.jobs) == (set(), {})
+
+
+async def test_a_storm_of_failures_and_restarts_by_name_is_merged_in_order(autojump_clock, tmp_path):
+    async with gsm(tmp_path) as (lab, world):
+        posted, text = await lab.post(alert(EVERYWHERE)), {"broadcast_type": cbsp.BroadcastType.TEXT}
+        cells = [str(cell.id) for cell in world.bsc.on_air(0)]
+        await trio.sleep(1)
+        world.asked.clear()
+        down = [cbsp.Failure(failures=[cbsp.Failed(c, cbsp.Cause.BROADCAST_NOT_OPERATIONAL)], **text) for c in cells]
+        up = [cbsp.Restart(cells=[cell], recovery=cbsp.Recovery.DATA_LOST, **text) for cell in cells]
+        world.say(*down, *up, down[-1])
+        assert await world.cells(posted, 0.5) == counts(60, scheduled=59, failed=1)
+        assert await world.cells(posted, 1) == counts(60, scheduled=59, failed=1)
+        listed = (await lab.call("GET", f"/alerts/{posted['id']}/cells"))["cells"]
+        assert [cell["cell"] for cell in listed if cell["detail"] == "out_of_service"] == [f"gsm:{cells[-1]}"]
+        assert [len(request.cells) for request in world.asked if isinstance(request, cbsp.WriteReplace)] == [29]
+        assert (await lab.api.get("/audit", params={"limit": 1000})).text.count("enb.failure") == 2
