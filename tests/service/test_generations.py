@@ -182,7 +182,7 @@ async def test_a_restart_that_names_no_tracking_area_does_not_widen_an_alert(aut
         return replace(indication, tais_5gs=None) if isinstance(indication, PwsRestartIndication) else indication
 
     monkeypatch.setattr("sbcap.namf._link.to_indication", without_tais)
-    async with all_generations(tmp_path) as (lab, world):
+    async with all_generations(tmp_path, listed=False) as (lab, world):  # so it goes to both pools
         await lab.post(alert({"tais": ["nr:001-01-1"]}))
         await trio.sleep(1)
         before = world.on_air()
