@@ -28,7 +28,7 @@ def test_an_alert_reaches_each_node(tmp_path):
         peers = "--iwf", iwf.url, "--bsc", bsc.url, "--rnc", rnc.url
         cbc = start("cbc", "serve", "--listen", "0", "--db", tmp_path / "cbc.db", "--cells", cells, *peers)
         assert "3 of 3 peers connected" in cbc.ready
-        words = "cbc", "send", "--url", cbc.url, "--text", "Hello", "--whole-network", "--json"
+        words = "cbc", "send", "--url", cbc.url, "--text", "Hello", "--whole-network", "--wait", 30, "--json"
         sent = json.loads(sbcap(*words, environment={"SBCAP_TOKEN": "token"}).stdout)
         assert (sent["cells"]["targeted"], sent["cells"]["scheduled"]) == (18, 18)
         assert "there is no UMTS cell" in sbcap("rnc", "--cells", cells, "--pool", "other", status=2).stderr

@@ -216,11 +216,12 @@ async def test_a_stop_ends_at_a_bsc_whose_neighbour_never_had_the_warning(autoju
 async def test_a_stop_is_kept_for_a_bsc_that_never_falls_silent(autojump_clock, tmp_path, monkeypatch, pools, life):
     monkeypatch.setattr("cbc.service._peers._LONGEST_PAUSE", HOUR)
     monkeypatch.setattr("cbc.service._peers._LONGEST_SLEEP", HOUR)
+    monkeypatch.setattr("cbc.delivery._policy.CHASE_SECONDS", HOUR)
     async with gsm(tmp_path, pools) as (lab, world):
         posted = await lab.post(alert(EVERYWHERE, repeat_seconds=2, **{"expires": in_seconds(life)} if life else {}))
         await lab.stop("bsc-2")
         await lab.cancel(posted)
-        await trio.sleep((life or 0) + 25 * HOUR)
+        await trio.sleep((life or 0) + 2 * HOUR)
         assert (world.on_air(1), world.on_air(2)) == (set(), {(4371, "text")})
         await world.start(2)
         await trio.sleep(HOUR + 60)
