@@ -43,6 +43,15 @@ def settled_at(course: Course) -> float:
     return max((peer.up_since or 0 for peer in connected(course)), default=-math.inf) + SETTLE_SECONDS
 
 
+def owed_until(course: Course) -> float:
+    """Until when a stop is kept for an absent peer. No other can stand in for a BSC or an RNC."""
+    return course.job.silent_by + CHASE_SECONDS if lacks_a_controller(course) else course.stopped_at + OWED_SECONDS
+
+
+def lacks_a_controller(course: Course) -> bool:
+    return course.pool.of_controllers and not course.job.stop_all and any(course.owed.values())
+
+
 def pause(course: Course) -> float:
     """Until the next check: short if an answer showed a fault, and otherwise long enough for indications."""
     troubled = course.failed or any(course.unknown_areas.values())
@@ -96,6 +105,8 @@ def reloads(course: Course, restart: Restart) -> Iterator[Reload]:
         elif isinstance(part.area, EmergencyAreaList):
             if areas := EmergencyAreaList(n for n in restart.emergency_areas if n in part.area):
                 yield Reload(Part(part.pool, None, areas, radio=radio), restart)
+        elif tais is None and part.area:  # a PWS-IWF may not say where the cells are
+            yield Reload(Part(part.pool, part.route, part.area, radio=radio), restart)
         else:
             area = restart.cells if tais is None or len(tais) == len(restart.tais or ()) else areas_of_keys(tais)
             yield Reload(Part(part.pool, None, area, radio=radio), restart)
