@@ -11,7 +11,8 @@ from tests.campaign.stage import CELLS, ENBS, open_stage
 from tests.campaign.verdict import Evidence, Revision, judge
 
 FAULTS = "kill", "pause", "restart_mme", "restart_enb", "lose_packets", "restart_database"
-SECONDS_A_FAULT = 4
+SECONDS_A_FAULT, LIVES, SENDERS = 3, 50, 8
+"""The least time for each fault; the most alerts that senders still work on; the most requests open at one CBC."""
 PATIENCE = 120
 """For an answer, or a takeover."""
 SETTLING = 360
@@ -22,22 +23,37 @@ class Campaign:
     def __init__(self, stage, seed):
         self.stage, self.seed, self.evidence = stage, seed, Evidence()
         self.faults, self.repeats, self.takeovers, self.settled_in = Counter(), Counter(), [], None
-        self._faults_begun = 0
+        self._senders = {cbc: trio.CapacityLimiter(SENDERS) for cbc in stage.cbcs}
 
     async def run(self, alerts, faults):
+        """Each fault strikes among its share of the alerts. Those of the network go on while the next begins."""
         await self.stage.active()
+        rng, restarting, lives = random.Random(f"{self.seed} faults"), trio.Lock(), trio.Semaphore(LIVES)
+        kinds = itertools.chain.from_iterable(rng.sample(FAULTS, len(FAULTS)) for _ in itertools.count())
+
+        async def send(numbers):
+            for number in numbers:
+                await lives.acquire()
+                nursery.start_soon(self._live_through, number, lives)
+                await trio.sleep(SECONDS_A_FAULT / len(numbers))
+
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(self._cause_faults, faults)
-            for number in range(alerts):
-                while number * faults >= alerts * max(self._faults_begun, 1) and faults:  # noqa: ASYNC110
-                    await trio.sleep(0.05)  # so that the alerts last as long as the faults
-                nursery.start_soon(self._live_through, number)
-                await trio.sleep(min(0.25, SECONDS_A_FAULT * faults / alerts))
+            for at, kind in zip(range(faults), kinds, strict=False):
+                async with trio.open_nursery() as share:
+                    share.start_soon(send, range(alerts * at // faults, alerts * (at + 1) // faults))
+                    await trio.sleep(rng.uniform(0.1, 0.5) * SECONDS_A_FAULT)
+                    self.faults[kind] += 1
+                    cause, own = getattr(self, f"_{kind}"), random.Random(rng.random())
+                    if kind in ("restart_mme", "lose_packets"):
+                        nursery.start_soon(cause, own, restarting)
+                    else:
+                        with trio.fail_after(PATIENCE):
+                            await cause(own)
         return await self._settle()
 
     # The alerts
 
-    async def _live_through(self, number):
+    async def _live_through(self, number, lives):
         rng, path = random.Random(f"{self.seed} alert {number}"), "/alerts"
         for revision in range(rng.choice([1, 1, 2, 3])):
             area, cells = _area(rng)
@@ -50,6 +66,7 @@ class Campaign:
         if rng.random() < 0.85:
             await self._call(rng.randrange(2), "DELETE", path)
             self.evidence.cancelled.add(alert["id"])
+        lives.release()
 
     async def _call(self, first, method, path, body=None, key=None):
         """As a sender should: after no answer or 503, the same again at the other CBC."""
@@ -58,7 +75,8 @@ class Campaign:
             for cbc in itertools.islice(itertools.cycle(self.stage.cbcs), first, None):
                 try:
                     headers = {"Idempotency-Key": key} if key else {}
-                    response = await self.stage.http.request(method, cbc.url + path, json=body, headers=headers)
+                    async with self._senders[cbc]:
+                        response = await self.stage.http.request(method, cbc.url + path, json=body, headers=headers)
                 except httpx.TransportError as error:
                     self.repeats["no answer"] += 1
                     failures[repr(error)] += 1
@@ -72,22 +90,6 @@ class Campaign:
         raise AssertionError(f"no CBC has taken {method} {path} in {PATIENCE} s: {failures}")
 
     # The faults
-
-    async def _cause_faults(self, number):
-        """Each kind comes once in every six. Those of the network go on while the next begins."""
-        rng, restarting = random.Random(f"{self.seed} faults"), trio.Lock()
-        async with trio.open_nursery() as nursery:
-            kinds = itertools.chain.from_iterable(rng.sample(FAULTS, len(FAULTS)) for _ in itertools.count())
-            for kind in itertools.islice(kinds, number):
-                self._faults_begun += 1
-                await trio.sleep(rng.uniform(0.3, 2))
-                self.faults[kind] += 1
-                own = random.Random(rng.random())
-                if kind in ("restart_mme", "lose_packets"):
-                    nursery.start_soon(getattr(self, f"_{kind}"), own, restarting)
-                else:
-                    with trio.fail_after(PATIENCE):
-                        await getattr(self, f"_{kind}")(own)
 
     async def _kill(self, _):
         (leader := await self.stage.active()).kill()

@@ -45,7 +45,12 @@ class Node:
 class Stage:
     def __init__(self, directory, postgres):
         self.postgres, self.network, token = postgres, None, secrets.token_hex()
-        self.http = httpx.AsyncClient(headers={"Authorization": f"Bearer {token}"}, trust_env=False, timeout=4)
+        self.http = httpx.AsyncClient(
+            headers={"Authorization": f"Bearer {token}"},
+            trust_env=False,
+            timeout=5,
+            limits=httpx.Limits(max_keepalive_connections=0),
+        )
         sbc, self.s1 = ([f"sctp+udp://127.0.0.1?udp={free_port()}" for _ in range(2)] for _ in range(2))
         self.mmes = [
             Node(directory / f"mme-{n}.log", "", port, "mme", "--listen", sbc[n], "--s1", self.s1[n], "--control", port)

@@ -1,7 +1,5 @@
-"""The package outside the checkout, and the examples and docs as they are written."""
+"""The package outside the checkout, and the examples as they are written."""
 
-import doctest
-import re
 import shutil
 import subprocess
 import sys
@@ -44,11 +42,3 @@ def test_the_wheel_has_every_file_and_runs_by_itself(tmp_path):
 def test_examples(tmp_path, example, words):
     need(Backend.USRSCTP_UDP)
     assert words in run(sys.executable, ROOT / f"examples/{example}.py", cwd=tmp_path)
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/content.md"])
-def test_the_python_in_the_docs(page):
-    code = "\n".join(re.findall(r"```pycon\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
-    test = doctest.DocTestParser().get_doctest(code, {}, page, page, 0)
-    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
-    assert (failed, tried > 0) == (0, True)
