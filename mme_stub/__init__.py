@@ -5,7 +5,6 @@ async with open_network(transport, endpoint, generate_enbs(3), handsets=[phone :
     print(network.on_air(), phone.screen)
 """
 
-from ._common import parse_cell
 from ._fault import Fault
 from ._file import NetworkFile, load_network
 from ._network import Network, open_network
@@ -69,6 +68,5 @@ __all__ = [
     "open_iwf",
     "open_network",
     "open_rnc",
-    "parse_cell",
     "rncs_of",
 ]

@@ -9,17 +9,9 @@ from functools import partial
 
 from sbcap._tasks import background_tasks
 from sbcap.identities import Plmn
-from sbcap.namf import (
-    SUBSCRIPTIONS,
-    TRANSFER,
-    Request,
-    Response,
-    Subscription,
-    Transfer,
-    TransferResult,
-    open_server,
-    problem,
-)
+from sbcap.namf._bodies import SUBSCRIPTIONS, TRANSFER, Subscription, Transfer, TransferResult
+from sbcap.namf._http import Request, Response, problem
+from sbcap.namf._server import open_server
 from sbcap.protocols import ngap
 from sbcap.sctp import Endpoint, Transport
 from sbcap.tcp import Url

@@ -11,7 +11,8 @@ import trio
 
 from sbcap._tasks import background_tasks
 from sbcap.identities import Tai5gsList
-from sbcap.namf import AmfLink, WarningRequest, WarningResponse, open_amf_link, open_inbox, response_to
+from sbcap.namf import AmfLink, WarningRequest, WarningResponse, open_amf_link, open_inbox
+from sbcap.namf._mapping import response_to
 from sbcap.protocols import CriticalityDiagnostics, Message, Reason, inspect, judge, refuse, sbc_ap
 from sbcap.protocols.sbc_ap import Cause
 from sbcap.sctp import Address, Endpoint, Transport

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from sbcap.identities import GlobalGnbId, Plmn, Tai5gs, Tai5gsList
-from sbcap.namf import InfoClass, Notification, Transfer
+from sbcap.namf._bodies import InfoClass, Notification, Transfer
 from sbcap.protocols import Message, Reason, inspect, judge, ngap, refuse
 
 from ._peers import Peer

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 import trio
 
 from sbcap._tasks import background_tasks
-from sbcap.namf import Client, InfoClass, Notification, Request, Subscription
+from sbcap.namf._bodies import InfoClass, Notification, Subscription
+from sbcap.namf._client import Client
+from sbcap.namf._http import Request
 from sbcap.tcp import Tcp, TcpError, Url
 
 _log = logging.getLogger(__name__)

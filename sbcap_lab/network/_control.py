@@ -13,7 +13,8 @@ from cbc._errors import RefusedError, invalid, not_found
 from cbc.api._connections import HttpPort
 from cbc.api._http import Json, new_app, problem, read_model
 from cbc.config import parse_address
-from mme_stub import Fault, Handset, Network, parse_cell
+from mme_stub import Fault, Handset, Network
+from mme_stub._common import parse_cell
 from mme_stub._file import HandsetTable
 from sbcap._validation import validate
 from sbcap.sctp._endpoint import _is_loopback

@@ -8,19 +8,8 @@ import pytest
 import trio
 
 import sbcap
-from mme_stub import (
-    Bsc,
-    Handset,
-    attach_gnbs,
-    bscs_of,
-    enbs_of,
-    gnbs_of,
-    open_bsc,
-    open_network,
-    open_rnc,
-    parse_cell,
-    rncs_of,
-)
+from mme_stub import Bsc, Handset, attach_gnbs, bscs_of, enbs_of, gnbs_of, open_bsc, open_network, open_rnc, rncs_of
+from mme_stub._common import parse_cell
 from sbcap.cbs import Content
 from sbcap.cells import read_cells
 from sbcap.cells._keys import RADIO_SHIFT

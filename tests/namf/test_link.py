@@ -5,18 +5,10 @@ import trio
 
 from mme_stub.core5g import open_amf
 from sbcap.identities import CellCountList, CellList, NrCellCountList, NrCellList, Plmn, Tai5gs, Tai5gsList
-from sbcap.namf import (
-    SUBSCRIPTIONS,
-    TRANSFER,
-    Client,
-    InfoClass,
-    Request,
-    Response,
-    Subscription,
-    open_server,
-    problem,
-)
-from sbcap.namf._http import MAX_BODY_OCTETS, Body
+from sbcap.namf._bodies import SUBSCRIPTIONS, TRANSFER, InfoClass, Subscription
+from sbcap.namf._client import Client
+from sbcap.namf._http import MAX_BODY_OCTETS, Body, Request, Response, problem
+from sbcap.namf._server import open_server
 from sbcap.protocols import AreaReport, AreaReport5gs, ngap
 from sbcap.protocols.sbc_ap import Cause
 from sbcap.tcp import TcpError, Url

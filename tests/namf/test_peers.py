@@ -14,7 +14,7 @@ import trustme
 from mme_stub.core5g import open_amf
 from sbcap._tasks import background_tasks
 from sbcap.identities import NrCellList
-from sbcap.namf import SUBSCRIPTIONS, TRANSFER
+from sbcap.namf._bodies import SUBSCRIPTIONS, TRANSFER
 from sbcap.protocols import decode, ngap
 from sbcap.protocols.sbc_ap import Cause
 from sbcap.sctp import MemoryTransport
