@@ -14,7 +14,7 @@ import trio
 
 from ..capture import Address
 from ._recorder import Recorder
-from ._sockets import IPPROTO_SCTP, family_of
+from ._sockets import IPPROTO_SCTP, family_of, socket_address
 
 _IP_PKTINFO = 26 if sys.platform == "darwin" else 8
 _SO_RCVBUFFORCE = 33
@@ -44,8 +44,7 @@ def source_for(host: str) -> str:
 
 @lru_cache(maxsize=1024)
 def _sockaddr(address: Address) -> tuple[str, int] | tuple[str, int, int, int]:
-    host, _, scope = address.host.partition("%")
-    return (host, address.port, 0, int(scope)) if scope else address
+    return socket_address(*address)
 
 
 def _host(name: tuple[str, int] | tuple[str, int, int, int]) -> str:

@@ -33,22 +33,15 @@ from ._sockets import (
     family_of,
     pack_send_info,
     resolve,
+    socket_address,
     unpack_receive_info,
 )
 
 # From <linux/sctp.h> and <asm/socket.h>.
-_RTOINFO, _ASSOCINFO, _INITMSG, _NODELAY, _PEER_ADDR_PARAMS, _STATUS, _RECVRCVINFO, _EVENT = (
-    0,
-    1,
-    2,
-    3,
-    9,
-    14,
-    32,
-    127,
-)
+_RTOINFO, _ASSOCINFO, _INITMSG, _NODELAY, _PEER_ADDR_PARAMS = 0, 1, 2, 3, 9
+_STATUS, _PEER_ADDR_THLDS, _RECVRCVINFO, _EVENT = 14, 31, 32, 127
 _SNDINFO, _RCVINFO = 2, 3
-_ASSOC_CHANGE, _MSG_NOTIFICATION, _HB_ENABLE = 0x8001, 0x8000, 1
+_ASSOC_CHANGE, _PARTIAL_DELIVERY_EVENT, _MSG_NOTIFICATION, _HB_ENABLE = 0x8001, 0x8006, 0x8000, 1
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 
 
@@ -91,7 +84,7 @@ class KernelStack:
                 if len(hosts) == 1:
                     sock.connect(_socket_address(sock, hosts[0], endpoint.port))
                 else:
-                    _multi_homed(sock).connectx([(host, endpoint.port) for host in hosts])
+                    _multi_homed(sock, hosts).connectx([(host, endpoint.port) for host in hosts])
             await trio.lowlevel.wait_writable(sock)
             if failure := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
                 raise OSError(failure, os.strerror(failure))
@@ -115,6 +108,7 @@ class KernelStack:
             (_NODELAY, struct.pack("i", 1)),
             (_RECVRCVINFO, struct.pack("i", 1)),
             (_EVENT, struct.pack("IHBx", 0, _ASSOC_CHANGE, 1)),
+            (_EVENT, struct.pack("IHBx", 0, _PARTIAL_DELIVERY_EVENT, 1)),
             (_INITMSG, struct.pack("HHHH", STREAMS, STREAMS, 1000, min(rto_max, 65535))),
             (_RTOINFO, struct.pack("IIII", 0, rto_min, rto_max, rto_min)),
             (_ASSOCINFO, struct.pack("IHHIII", 0, timers.retransmissions, 0, 0, 0, 0)),
@@ -130,22 +124,37 @@ class KernelStack:
         return sock
 
 
-def _socket_address(sock: socket.socket, host: str, port: int) -> tuple[str, int]:
-    return (f"::ffff:{host}" if sock.family == socket.AF_INET6 and ":" not in host else host), port
+def _socket_address(sock: socket.socket, host: str, port: int) -> tuple[Any, ...]:
+    return socket_address(f"::ffff:{host}" if sock.family == socket.AF_INET6 and ":" not in host else host, port)
 
 
 def _bind(sock: socket.socket, hosts: list[str], port: int) -> None:
     sock.bind(_socket_address(sock, hosts[0], port))
     if hosts[1:]:
-        _multi_homed(sock).bindx([(host, sock.getsockname()[1]) for host in hosts[1:]])
+        _multi_homed(sock, hosts).bindx([(host, sock.getsockname()[1]) for host in hosts[1:]])
 
 
-def _multi_homed(sock: socket.socket) -> Any:
+def _multi_homed(sock: socket.socket, hosts: list[str]) -> Any:
+    if any("%" in host for host in hosts):
+        raise UnavailableError("a link-local address cannot be one of several: pysctp does not take its interface")
     try:
         import sctp
     except ImportError:
         raise UnavailableError("several addresses need pysctp: `pip install pysctp`") from None
     return sctp.sctpsocket(sock.family, sctp.TCP_STYLE, sock)
+
+
+def _give_up_paths_early(sock: socket.socket) -> None:
+    """If the peer has several addresses, leave one at its second timeout, and probe it no faster than the others.
+
+    Each unanswered probe counts against the whole association until the next answer on any path (RFC 9260 8.1).
+    By default Linux probes a "potentially failed" path at every RTO (RFC 7829), and so can end an idle association
+    between two heartbeats of its sound path. A threshold that is not below the path's limit turns that off.
+    """
+    with suppress(OSError):  # it has ended already
+        [addresses] = struct.unpack_from("6xH", sock.getsockopt(IPPROTO_SCTP, _ASSOCINFO, 20))
+        if addresses > 1:
+            sock.setsockopt(IPPROTO_SCTP, _PEER_ADDR_THLDS, struct.pack("I0P128xHH0P", 0, 1, 1))
 
 
 def _address(name: tuple[Any, ...]) -> Address:
@@ -182,11 +191,12 @@ class _Listener(Listener):
 
 
 class _Association(SocketAssociation):
-    _RESTART = 2
+    _CHANGE, _CUT_SHORT, _RESTART = _ASSOC_CHANGE, _PARTIAL_DELIVERY_EVENT, 2
 
     def __init__(self, stack: KernelStack, timers: Timers, sock: socket.socket, peer: tuple[str, int]) -> None:
         super().__init__()
         sock.setblocking(False)
+        _give_up_paths_early(sock)
         self._stack, self._timers, self._socket = stack, timers, sock
         self.local, self.peer = _address(sock.getsockname()), _address(peer)
         stack.associations.add(self)

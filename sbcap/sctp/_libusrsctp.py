@@ -6,6 +6,7 @@ to send with its token, and we hand it each packet received. All its state is th
 
 import ctypes
 import ctypes.util
+import errno
 import os
 import socket
 import struct
@@ -25,7 +26,13 @@ from ._sockets import ABORT_ON_CLOSE, IPPROTO_SCTP, READ_OCTETS, Piece, pack_sen
 # From <usrsctp.h>.
 _AF_CONN = 123
 _RTOINFO, _ASSOCINFO, _INITMSG, _NODELAY, _PEER_ADDR_PARAMS, _EVENT, _RECVRCVINFO = (1, 2, 3, 4, 0xA, 0x1E, 0x1F)
-_STATUS, _ASSOC_CHANGE, _MSG_NOTIFICATION, _HB_ENABLE, _SNDINFO = 0x100, 1, 0x2000, 1, 1
+_STATUS, _MSG_NOTIFICATION, _HB_ENABLE, _SNDINFO = 0x100, 0x2000, 1, 1
+ASSOC_CHANGE, PARTIAL_DELIVERY_EVENT = 1, 7
+
+PARTIAL_DELIVERY_OCTETS = 65536
+"""Half of the receive buffer. The library hands over no part of a message before it has this much of it."""
+_SHUTDOWN_GUARD_SECONDS = 7200
+"""Beyond the longest `Timers.linger`, which is what ends a shutdown here."""
 
 _EVENT_READ, _EVENT_ERROR, _MSG_EOR = 1, 4, int(socket.MSG_EOR)
 
@@ -93,8 +100,8 @@ class _Reader:
         address_length, *others = (c_void_p(ctypes.addressof(words) + 4 * index) for index in range(4))
         self._arguments = self._buffer, READ_OCTETS, None, address_length, self._info, *others
 
-    def read(self, dll: ctypes.CDLL, handle: int) -> Piece:
-        self._words[:] = [0, len(self._info), 0, 0]
+    def read(self, dll: ctypes.CDLL, handle: int, flags: int = 0) -> Piece:
+        self._words[:] = [0, len(self._info), 0, flags]
         size, flags = _checked(dll.usrsctp_recvv(handle, *self._arguments)), self._words[3]
         last, notification = bool(flags & _MSG_EOR), bool(flags & _MSG_NOTIFICATION)
         return Piece(bytes(self._view[:size]), last, notification, *unpack_receive_info(self._info.raw))
@@ -114,6 +121,11 @@ class Library:
         dll.usrsctp_init_nothreads(0, self._output, None)
         for feature in ("auto_asconf", "asconf_enable", "auth_enable", "ecn_enable", "pr_enable", "reconfig_enable"):
             getattr(dll, f"usrsctp_sysctl_set_sctp_{feature}")(0)
+        # By default both abort a peer that answers but is slow to read: each probe of its window counts as a
+        # retransmission, of which a chunk gets 30, and a shutdown gets 5 times the longest RTO.
+        dll.usrsctp_sysctl_set_sctp_max_retran_chunk(0)
+        dll.usrsctp_sysctl_set_sctp_shutdown_guard_time_default(_SHUTDOWN_GUARD_SECONDS)
+        dll.usrsctp_sysctl_set_sctp_recvspace(2 * PARTIAL_DELIVERY_OCTETS)
 
     def register(self, send: Callable[[bytes], None]) -> int:
         token = next(self._tokens)
@@ -173,7 +185,8 @@ class UsrSocket:
         for option, value in (
             (_NODELAY, struct.pack("i", 1)),
             (_RECVRCVINFO, struct.pack("i", 1)),
-            (_EVENT, struct.pack("IHBx", 0, _ASSOC_CHANGE, 1)),
+            (_EVENT, struct.pack("IHBx", 0, ASSOC_CHANGE, 1)),
+            (_EVENT, struct.pack("IHBx", 0, PARTIAL_DELIVERY_EVENT, 1)),
             (_INITMSG, struct.pack("HHHH", STREAMS, STREAMS, 1000, min(rto_max, 65535))),
             (_RTOINFO, struct.pack("IIII", 0, rto_min, rto_max, rto_min)),
             (_ASSOCINFO, struct.pack("IIIIHH", 0, 0, 0, 0, timers.retransmissions, 0)),
@@ -207,10 +220,26 @@ class UsrSocket:
 
     def write(self, data: bytes, ppid: int, stream: int) -> None:
         info = pack_send_info(ppid, stream)
-        _checked(self._dll.usrsctp_sendv(self._handle, data, len(data), None, 0, info, len(info), _SNDINFO, 0))
+        try:
+            _checked(self._dll.usrsctp_sendv(self._handle, data, len(data), None, 0, info, len(info), _SNDINFO, 0))
+        except (ConnectionResetError, FileNotFoundError):
+            # The library says ECONNRESET during a shutdown, and ENOENT after any end. SO_ERROR tells of a loss.
+            loss, size = c_int(), c_uint32(ctypes.sizeof(c_int))
+            self._dll.usrsctp_getsockopt(self._handle, socket.SOL_SOCKET, socket.SO_ERROR, byref(loss), byref(size))
+            raise OSError(code := loss.value or errno.EPIPE, os.strerror(code)) from None
 
     def read(self) -> Piece:
         return self._library.reader.read(self._dll, self._handle)
+
+    def was_cut_short(self) -> bool:
+        """Whether the message that was just read lacks its end. The library flags it with MSG_EOR all the same."""
+        if self.has_association():
+            return False
+        try:
+            following = self._library.reader.read(self._dll, self._handle, socket.MSG_PEEK)
+        except OSError:
+            return False
+        return following.notifies(PARTIAL_DELIVERY_EVENT)
 
     def is_readable(self) -> bool:
         """Whether `read` has a piece, an end or an error to give."""

@@ -4,6 +4,7 @@ import errno
 import os
 import socket
 import struct
+import sys
 from abc import abstractmethod
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ ABORT_ON_CLOSE = struct.pack("ii", 1, 0)
 """For SO_LINGER."""
 
 _SILENT, _ABORTED = "the peer stopped answering", "the peer aborted the association"
+_CLOSED = "the peer closed the association"
 _ENDS = {errno.ECONNRESET: _ABORTED, errno.ETIMEDOUT: _SILENT, errno.ECONNABORTED: _SILENT}
 _AFTER_SHUTDOWN = (errno.EPIPE, errno.ESHUTDOWN, errno.ENOTCONN, errno.ENOENT)
 
@@ -29,6 +31,14 @@ class Piece(NamedTuple):
     is_notification: bool
     ppid: int
     stream: int
+
+    def notifies(self, kind: int) -> bool:
+        return self.is_notification and self.data[:2] == struct.pack("H", kind)
+
+    @property
+    def state(self) -> int:
+        """Of a change of the association (RFC 6458 6.1.1)."""
+        return int.from_bytes(self.data[8:10], sys.byteorder)
 
 
 def pack_send_info(ppid: int, stream: int) -> bytes:
@@ -51,6 +61,12 @@ async def resolve(host: str) -> str:
     return f"{address[0]}%{address[3]}" if len(address) == 4 and address[3] else str(address[0])
 
 
+def socket_address(host: str, port: int) -> tuple[str, int] | tuple[str, int, int, int]:
+    """For what `resolve` gave. Python would drop the interface of a link-local address from a pair."""
+    host, _, scope = host.partition("%")
+    return (host, port, 0, int(scope)) if scope else (host, port)
+
+
 def family_of(*addresses: str) -> socket.AddressFamily:
     return socket.AF_INET6 if any(":" in address for address in addresses) else socket.AF_INET
 
@@ -68,13 +84,17 @@ def describe(error: OSError) -> str:
 class SocketAssociation(Association):
     """Joins pieces into messages and turns the many ways in which a socket ends into one."""
 
+    _CHANGE: int
+    _CUT_SHORT: int
+    """The notifications that are asked for: SCTP_ASSOC_CHANGE and SCTP_PARTIAL_DELIVERY_EVENT."""
     _RESTART: int
     """The state in an association change that means the peer has restarted."""
 
     def __init__(self) -> None:
         self._pieces = bytearray()
         self._end: tuple[str, bool] | None = None
-        self._released = False
+        self._loss: str | None = None
+        self._released = self._was_cut_short = False
         self._sending = trio.StrictFIFOLock()
 
     @abstractmethod
@@ -119,9 +139,18 @@ class SocketAssociation(Association):
             if error.errno == errno.EINVAL and stream:
                 raise SctpError(f"the peer did not agree to a stream {stream}") from None
             # Not kept in `_end`: what the peer sent before it went can still be received.
-            raise AssociationEndedError(_ENDS.get(error.errno or 0, "the association has ended")) from None
+            reason, orderly = self._why_ended(error)
+            raise AssociationEndedError(reason, orderly=orderly) from None
         self._record(True, data, ppid, stream)
         return True
+
+    def _why_ended(self, error: OSError | None) -> tuple[str, bool]:
+        """Linux reports a loss once, to whichever call comes first. Later a read finds nothing, and a write EPIPE."""
+        if error and error.errno not in _AFTER_SHUTDOWN:
+            if error.errno not in _ENDS:
+                return describe(error), False
+            self._loss = self._loss or _ENDS[error.errno]
+        return self._loss or _CLOSED, not (self._loss or self._was_cut_short)
 
     async def receive(self) -> Received:
         await trio.lowlevel.checkpoint_if_cancelled()
@@ -130,13 +159,13 @@ class SocketAssociation(Association):
             try:
                 piece = self._read()
             except BlockingIOError:
-                waited = True
-                await self._wait(writing=False)
-            except OSError as error:
-                if error.errno in _AFTER_SHUTDOWN:
-                    self._end = "the peer closed the association", True
+                if self._loss:
+                    self._end = self._why_ended(None)
                 else:
-                    self._end = _ENDS.get(error.errno or 0) or describe(error), False
+                    waited = True
+                    await self._wait(writing=False)
+            except OSError as error:
+                self._end = self._why_ended(error)
             else:
                 if received := self._take(piece):
                     self._record(False, *received)
@@ -146,11 +175,15 @@ class SocketAssociation(Association):
         raise AssociationEndedError(self._end[0], orderly=self._end[1])
 
     def _take(self, piece: Piece) -> Received | None:
-        if piece.is_notification:  # only association changes are asked for; a loss also sets an error
-            if piece.data[8:10] == struct.pack("H", self._RESTART):
+        if piece.is_notification:  # a loss also sets an error, which says more
+            if piece.notifies(self._CUT_SHORT):  # whole messages of other streams may still follow
+                self._pieces.clear()
+                self._was_cut_short = True
+            elif piece.notifies(self._CHANGE) and piece.state == self._RESTART:
                 self._close("the peer restarted", orderly=False, abort=True)
         elif not piece.data:
-            self._end = "the peer closed the association", not self._pieces
+            self._was_cut_short |= bool(self._pieces)
+            self._end = self._why_ended(None)
         elif len(self._pieces) + len(piece.data) > MAX_MESSAGE_OCTETS:
             self._close(f"the peer sent a message of over {MAX_MESSAGE_OCTETS:,} octets", orderly=False, abort=True)
         elif piece.is_last:

@@ -28,7 +28,7 @@ from ._backlog import BACKLOG, Backlog
 from ._carrier import Carrier, source_for
 from ._endpoint import Endpoint
 from ._interface import Association, Listener, SctpError, Timers, UnavailableError
-from ._libusrsctp import UsrSocket, library
+from ._libusrsctp import ASSOC_CHANGE, PARTIAL_DELIVERY_EVENT, PARTIAL_DELIVERY_OCTETS, UsrSocket, library
 from ._recorder import Recorder
 from ._sockets import Piece, SocketAssociation, resolve
 
@@ -306,7 +306,7 @@ class _Site:
 
 
 class _Association(SocketAssociation):
-    _RESTART = 3
+    _CHANGE, _CUT_SHORT, _RESTART = ASSOC_CHANGE, PARTIAL_DELIVERY_EVENT, 3
 
     def __init__(
         self, sock: UsrSocket, path: _Path, port: int, peer_port: int, timers: Timers, on_close: Callable[[], None]
@@ -335,7 +335,7 @@ class _Association(SocketAssociation):
             except BlockingIOError:
                 await self._changed.park()
             else:
-                if change.data[8:10] == struct.pack("H", _COMM_UP):
+                if change.state == _COMM_UP:
                     return
                 break
         raise OSError(errno.ECONNREFUSED, "")
@@ -348,7 +348,9 @@ class _Association(SocketAssociation):
     def _read(self) -> Piece:
         if not self._socket.is_readable():  # quicker than a read that fails
             raise BlockingIOError
-        return self._socket.read()
+        piece = self._socket.read()
+        is_long = len(self._pieces) + len(piece.data) >= PARTIAL_DELIVERY_OCTETS
+        return piece._replace(is_last=False) if is_long and piece.is_last and self._socket.was_cut_short() else piece
 
     def _write(self, data: bytes, ppid: int, stream: int) -> None:
         self._socket.write(data, ppid, stream)

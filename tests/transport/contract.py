@@ -20,6 +20,15 @@ LARGE = random.Random(1).randbytes(460_000)
 QUICK = Timers(heartbeat=0.1, rto_min=0.1, rto_max=0.2, retransmissions=3, connect=1)
 
 
+async def end_of_sending(association):
+    while True:
+        await trio.sleep(0.02)
+        try:
+            await association.send(b"anyone there?", 24)
+        except AssociationEndedError as end:
+            return end
+
+
 class Contract:
     url: str
     backend = None
@@ -141,6 +150,37 @@ class Contract:
                 with pytest.raises(AssociationEndedError):
                     await association.send(b"late", 24)
                 await association.aclose()
+
+    async def test_an_abort_is_no_orderly_end_after_a_send_has_met_it(self, clock):
+        async with self.pair() as (client, server):
+            client.abort()
+            end = await end_of_sending(server)
+            assert (str(end), end.orderly) == ("the peer aborted the association", False)
+            with pytest.raises(AssociationEndedError, match="aborted") as received:
+                await server.receive()
+            assert not received.value.orderly
+
+    async def test_a_send_that_meets_a_shutdown_says_so_and_what_came_before_is_received(self, clock):
+        async with self.pair() as (client, server):
+            await client.send(b"bye", 24)
+            await client.aclose()
+            end = await end_of_sending(server)
+            assert (str(end), end.orderly) == ("the peer closed the association", True)
+            assert [message.data async for message in server] == [b"bye"]
+
+    async def test_an_abort_within_a_message_delivers_no_part_of_it(self, clock):
+        async with self.pair() as (client, server):
+            with suppress(trio.WouldBlock):
+                for _ in range(3):  # more than the receiver has room for
+                    client.send_nowait(bytes(MAX_MESSAGE_OCTETS), 24)
+            await trio.sleep(0.1)
+            client.abort()
+            await trio.sleep(0.05)
+            sizes = set()
+            with suppress(AssociationEndedError):
+                while True:
+                    sizes.add(len((await server.receive()).data))
+            assert sizes <= {MAX_MESSAGE_OCTETS}
 
     async def test_closing_wakes_our_own_receiver(self, clock):
         async with self.pair() as (client, _server), trio.open_nursery() as nursery:

@@ -65,6 +65,20 @@ async def test_a_large_message_survives_loss():
     assert sum(lost) > 5
 
 
+@pytest.mark.parametrize("closing", [False, True], ids=["sending", "closing"])
+async def test_a_peer_that_is_slow_to_read_is_not_given_up(closing):
+    """By itself the library aborts when a chunk has gone 30 times, or a shutdown has taken 5 of the longest RTO."""
+    timers = Timers(rto_min=0.01, rto_max=0.01, retransmissions=1000, linger=30)
+    async with open_transport(timers=timers) as transport, trio.open_nursery() as nursery:
+        listener = await transport.listen(endpoint(UDP))
+        client, server = await transport.connect(listener.endpoint), await listener.accept()
+        await client.send(LARGE, 24)
+        if closing:
+            nursery.start_soon(client.aclose)
+        await trio.sleep(0.3 if closing else 1.2)
+        assert (await server.receive()).data == LARGE
+
+
 @pytest.mark.parametrize("url", ["sctp+udp://127.0.0.2:5000?udp=0", "sctp://127.0.0.2:5000"])
 async def test_two_addresses_share_a_port_and_a_call_comes_from_where_it_says(url):
     async with open_transport() as transport:
