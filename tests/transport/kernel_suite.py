@@ -10,8 +10,17 @@ import pytest
 import trio
 
 from sbcap.capture import PcapWriter
-from sbcap.sctp import Backend, Endpoint, MessageTooLargeError, open_transport
+from sbcap.sctp import (
+    AssociationEndedError,
+    Backend,
+    Endpoint,
+    MessageTooLargeError,
+    Timers,
+    UnavailableError,
+    open_transport,
+)
 from tests.transport.contract import LARGE, Contract
+from tests.transport.two_paths import FAR, NEAR, two_paths
 
 PEER = [sys.executable, str(Path(__file__).with_name("pysctp_peer.py"))]
 
@@ -100,6 +109,63 @@ async def test_a_multi_homed_listener_offers_all_its_addresses():
         await transport.listen(Endpoint.parse("sctp://127.0.0.6,127.0.0.7", 5002))
         async with await transport.connect(Endpoint.parse("sctp://127.0.0.7", 5002)):
             assert peers_addresses(5002)[1] == {"127.0.0.6", "127.0.0.7"}
+
+
+async def exchange(pair, numbers):
+    """Each end sends them all, and then receives them all."""
+    messages = [number.to_bytes(2) * 500 for number in numbers]
+    for message in messages:
+        for end in pair:
+            await end.send(message, 24)
+    for end in pair:
+        assert [(await end.receive()).data for _ in messages] == messages
+
+
+async def test_multi_homed_associations_outlive_the_cut_of_their_path_and_a_single_homed_one_does_not():
+    brisk = Timers(heartbeat=0.2, rto_min=0.1, rto_max=0.2)
+    # Left to itself, Linux would probe its dead path five times between two heartbeats on the live one.
+    sleepy = Timers(heartbeat=1.5, rto_min=0.1, rto_max=0.1)
+    with two_paths() as paths, trio.fail_after(60):
+        async with open_transport() as transport:
+
+            async def pair(far, near, port, timers):
+                with paths.far():
+                    listener = await transport.listen(Endpoint(far, port), timers=timers)
+                async with listener:  # so that no new association can take the place of this one
+                    client = await transport.connect(Endpoint(far, port, sources=near), timers=timers)
+                    return client, await listener.accept()
+
+            busy, idle = await pair(FAR, NEAR, 6001, brisk), await pair(FAR, NEAR, 6002, sleepy)
+            single = await pair(FAR[:1], NEAR[:1], 6003, brisk)
+            await paths.wait_until_confirmed()
+            for each in busy, idle, single:
+                await exchange(each, range(50))
+            first, second = paths.octets_sent()
+            assert first > 150_000 > 10 * second
+
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(exchange, busy, range(500))
+                while paths.octets_sent()[0] < first + 20_000:
+                    await trio.lowlevel.checkpoint()
+                paths.cut_first()
+            assert paths.octets_sent()[1] > second + 250_000
+            await exchange(idle, [1])
+
+            for end in single:
+                with pytest.raises(AssociationEndedError, match="stopped answering"):
+                    await end.receive()
+            await trio.sleep(sleepy.heartbeat + 0.7)
+            for each in busy, idle:
+                await exchange(each, range(5))
+
+
+async def test_a_link_local_address_keeps_its_interface():
+    ip("addr add fe80::1/64 dev lo nodad")
+    async with open_transport() as transport:
+        listener = await transport.listen(Endpoint.parse("sctp://[fe80::1%lo]", 0))
+        await exchange([await transport.connect(listener.endpoint), await listener.accept()], [1])
+        with pytest.raises(UnavailableError, match="link-local address cannot be one of several"):
+            await transport.listen(Endpoint.parse("sctp://[::1],[fe80::1%lo]", 0))
 
 
 async def test_without_root_a_message_beyond_the_send_buffer_is_refused_with_the_remedy():
