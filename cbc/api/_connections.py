@@ -6,11 +6,12 @@ anycorn speaks the protocol, but does not accept the connections: in its own loo
 import logging
 import socket
 import ssl
-from typing import Any
+from typing import Any, cast
 
 import anyio
 import trio
 from anycorn.config import Config
+from anycorn.logging import Logger
 from anycorn.tcp_server import tcp_server_handler
 from anycorn.typing import ConnectionState
 from anycorn.utils import wrap_app
@@ -21,11 +22,20 @@ from anyio.streams.tls import TLSStream
 from sbcap.sctp import Address
 
 from ..config import TlsConfig, parse_address
+from ._watchdog import IDLE_SECONDS, Watchdog
 
 _log = logging.getLogger(__name__)
 
 _HANDSHAKE_SECONDS = 10
 _MAX_CONNECTIONS = 2000
+
+
+class _AnycornLog(Logger):
+    async def info(self, message: str, *args: Any, **kwargs: Any) -> None:
+        """anycorn would quote the line of a malformed request, which may hold a token."""
+        await super().info(
+            message, *(type(arg).__name__ if isinstance(arg, Exception) else arg for arg in args), **kwargs
+        )
 
 
 class HttpPort:
@@ -35,7 +45,8 @@ class HttpPort:
         self._settings = settings = Config()
         settings.keep_alive_max_requests = 1 << 30
         settings.include_server_header = False
-        settings.errorlog = _log
+        settings.keep_alive_timeout = IDLE_SECONDS
+        settings.errorlog, settings.logger_class = _log, _AnycornLog
         if tls:
             settings.certfile, settings.keyfile, settings.ca_certs = tls.certificate, tls.key, tls.client_ca
             settings.verify_mode = ssl.CERT_REQUIRED if tls.client_ca else ssl.CERT_NONE
@@ -60,20 +71,19 @@ class HttpPort:
 
     async def serve(self, app: Any) -> None:
         """Until cancelled."""
-        handler = tcp_server_handler(wrap_app(app, 0, "asgi"), self._settings, WorkerContext(None), ConnectionState({}))
         async with await SocketListener.from_socket(self._socket) as listener, trio.open_nursery() as nursery:
             while True:
                 try:
                     stream = await listener.accept()
-                except OSError:  # out of file descriptors, or the caller has gone
+                except (anyio.BrokenResourceError, OSError):  # out of file descriptors, or the caller has gone
                     await trio.sleep(0.05)
                 else:
                     if len(nursery.child_tasks) < _MAX_CONNECTIONS:
-                        nursery.start_soon(self._serve_one, handler, stream)
+                        nursery.start_soon(self._serve_one, app, stream)
                     else:
                         await anyio.aclose_forcefully(stream)
 
-    async def _serve_one(self, handler: Any, plain: ByteStream) -> None:
+    async def _serve_one(self, app: Any, plain: ByteStream) -> None:
         try:
             stream = plain
             if self._tls:
@@ -81,7 +91,7 @@ class HttpPort:
                     stream = await TLSStream.wrap(
                         plain, server_side=True, ssl_context=self._tls, standard_compatible=False
                     )
-            await handler(stream)
+            await self._speak(app, stream, plain)
         except Exception as error:
             while isinstance(error, ExceptionGroup):
                 error = error.exceptions[0]
@@ -92,3 +102,17 @@ class HttpPort:
             )
         finally:
             await anyio.aclose_forcefully(plain)
+
+    async def _speak(self, app: Any, stream: ByteStream, plain: ByteStream) -> None:
+        watchdog = Watchdog(app)
+        wrapped = wrap_app(cast("Any", watchdog), 0, "asgi")
+        handler = tcp_server_handler(wrapped, self._settings, WorkerContext(None), ConnectionState({}))
+
+        async def speak() -> None:
+            await handler(stream)
+            nursery.cancel_scope.cancel()
+
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(speak)
+            await watchdog.watch(plain)
+            nursery.cancel_scope.cancel()
