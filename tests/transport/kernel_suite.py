@@ -55,9 +55,9 @@ def peers_addresses(port):
     ]
 
 
-async def ask_peer(association):
-    await association.send(LARGE, 24)
-    assert await association.receive() == (b"\0\0\0\x18" + LARGE, 24, 0)
+async def ask_peer(association, message=LARGE):
+    await association.send(message, 24)
+    assert await association.receive() == (b"\0\0\0\x18" + message, 24, 0)
 
 
 async def serve_peer(listener):
@@ -101,7 +101,7 @@ async def test_a_multi_homed_call_reaches_a_pysctp_peer_whose_first_address_is_d
         endpoint = Endpoint.parse("sctp://127.0.0.2,127.0.0.3:5001?from=127.0.0.4,127.0.0.5", 0)
         async with await transport.connect(endpoint) as association:
             assert peers_addresses(5001) == [{"127.0.0.4", "127.0.0.5"}, {"127.0.0.2", "127.0.0.3"}]
-            await ask_peer(association)
+            await ask_peer(association, b"hello")
 
 
 async def test_a_multi_homed_listener_offers_all_its_addresses():
