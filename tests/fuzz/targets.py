@@ -2,7 +2,6 @@
 
 import io
 import json
-import tomllib
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
@@ -20,8 +19,7 @@ from cbc.planning import SizeLimits, among_themselves, decide, plan_alert
 from cbc.profiles import built_in_names, load_profile
 from mme_stub import Handset, HandsetSettings, load_network
 from sbcap import DecodeError, identities, namf
-from sbcap._text import decode_text, with_line_feeds
-from sbcap._validation import parse_json, validate
+from sbcap._validation import parse_json, read_toml, validate
 from sbcap.cbs import Content, Coordinates, GeofenceTrigger, Index
 from sbcap.cells import generate_cells
 from sbcap.cells._boundaries import read_boundaries
@@ -275,11 +273,10 @@ def read_ecbe(data):
 
 def read_settings(load, data):
     """Not one that names a file elsewhere, or asks for a large network: that would be obeyed."""
-    with suppress(ValueError, RecursionError):
-        keys = tomllib.loads(with_line_feeds(decode_text(data)))
+    with as_file(data) as path:
+        keys = read_toml(path)
         if "/" in f"{keys.get('cells')}{keys.get('extends')}" or (type(keys.get("enbs")) is int and keys["enbs"] > 50):
             return None
-    with as_file(data) as path:
         return load(path)
 
 
