@@ -10,7 +10,8 @@ from sbcap.protocols._fields import Payload, fields_to_json
 from ..intake import format_time
 
 MAX_PDUS, MAX_OCTETS = 2000, 32 << 20
-_OVERHEAD_OCTETS = 200
+_OVERHEAD_OCTETS, _STORY_OCTETS = 200, 1200
+"""What Python adds to each PDU, and needs for each alert."""
 
 
 class Passed(NamedTuple):
@@ -91,9 +92,9 @@ class Journal:
 
     def _touch(self, alert_id: str) -> Story:
         if alert_id not in self._stories:
-            self._stories[alert_id], self._octets = Story(), self._octets + _OVERHEAD_OCTETS
+            self._stories[alert_id], self._octets = Story(), self._octets + _STORY_OCTETS
         self._stories.move_to_end(alert_id)
         while self._octets > MAX_OCTETS and len(self._stories) > 1:
             _, old = self._stories.popitem(last=False)
-            self._octets -= sum(len(pdu.data) + _OVERHEAD_OCTETS for pdu in old.pdus) + _OVERHEAD_OCTETS
+            self._octets -= sum(len(pdu.data) + _OVERHEAD_OCTETS for pdu in old.pdus) + _STORY_OCTETS
         return self._stories[alert_id]
