@@ -1,30 +1,38 @@
 """`sbcap decode --json` against `tshark -T ek`: python benchmarks/decode.py [PDUS]
 
-The capture repeats one warning's life through an MME and three eNBs: write and stop, on SBc-AP and on S1AP, with
-responses and indications. Each warning has another serial number, text and cells. Both programs write to a pipe that
-counts their lines. Memory is the peak of each process.
+The capture holds the lives of many warnings at an MME with 1,000 eNBs: write and stop, on SBc-AP and on S1AP, with
+responses and indications. Each warning is drawn afresh: 90 to 360 characters, a fifth in UCS-2; 1 to 8 eNBs, named by
+cell or by tracking area; a polygon on a quarter. Only the MME's copies of one request to its eNBs are alike.
+
+Both programs write to a pipe that counts their lines. Memory is the peak of each process.
 """
 
 import os
+import random
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import sbcap
 from cbc import stop_request, write_request
 from sbcap.capture import Address, PcapWriter
-from sbcap.cbs import Content
+from sbcap.cbs import Content, Coordinates, Polygon
 from sbcap.identities import CellCountList, CellList, Plmn, TaiList
 from sbcap.protocols import AreaReport, Message, s1ap
 
 PLMN = Plmn.parse("001-01")
 CBC, SBC, S1 = Address("10.0.0.1", 50000), Address("10.0.0.2", 29168), Address("10.0.0.2", 36412)
+ENBS, TARGET = 1000, 3
+WORDS = {
+    "en": "Tornado flood warning in this area until 7:45 PM. Take shelter now, move to higher ground, avoid the roads.",
+    "el": "Δασική πυρκαγιά στην περιοχή σας. Απομακρυνθείτε τώρα, και ακολουθήστε τις οδηγίες των Αρχών.",
+}
 
 
 class Run(NamedTuple):
@@ -34,32 +42,48 @@ class Run(NamedTuple):
     lines: int
 
 
-def traffic() -> Iterator[tuple[Address, Address, Message]]:
-    for number in count():
-        pair: dict[str, Any] = {"message_id": 4370 + number % 9, "serial": number % 65536}
-        enbs = {Address(f"10.0.1.{n}", 36412): 3 * number + n for n in (1, 2, 3)}
-        own = {at: CellList.from_ids(PLMN, [256 * enb + n for n in (1, 2, 3)]) for at, enb in enbs.items()}
-        cells, route = CellList(cell for some in own.values() for cell in some), TaiList(["001-01-1"])
-        text = Content.from_text(f"Warning {number}. " + "Take shelter now in an inner room. " * 9, "en")
-        write = write_request(content=text, area=cells, route=route, **pair)
-        forwarded = {name: value for name, value in write.fields().items() if name not in ("tais", "send_indication")}
-        yield CBC, SBC, write
-        yield SBC, CBC, sbcap.WriteReplaceWarningResponse(cause=sbcap.Cause(0), **pair)
-        for at, some in own.items():
-            yield S1, at, s1ap.WriteReplaceWarningRequest(**forwarded)
-            yield at, S1, s1ap.WriteReplaceWarningResponse(completed=AreaReport(some), **pair)
-        yield SBC, CBC, sbcap.WriteReplaceWarningIndication(scheduled=AreaReport(cells), **pair)
-        yield CBC, SBC, stop_request(area=cells, route=route, **pair)
-        yield SBC, CBC, sbcap.StopWarningResponse(cause=sbcap.Cause(0), **pair)
-        for at, some in own.items():
-            yield S1, at, s1ap.KillRequest(warning_area=cells, **pair)
-            yield at, S1, s1ap.KillResponse(cancelled=AreaReport(CellCountList((c, 1) for c in some)), **pair)
-        yield SBC, CBC, sbcap.StopWarningIndication(cancelled=AreaReport(CellCountList((c, 1) for c in cells)), **pair)
+def warning(rng: random.Random, cells: CellList, tais: TaiList) -> sbcap.WriteReplaceWarningRequest:
+    language = rng.choices(list(WORDS), [4, 1])[0]
+    text = " ".join(rng.choices(WORDS[language].split(), k=100))[: rng.randint(90, 360)]
+    corners = [(35 + rng.random(), -97 + rng.random()) for _ in range(rng.randint(4, 20))]
+    return write_request(
+        rng.randint(4370, 4399),
+        rng.getrandbits(16),
+        Content.from_text(text, language),
+        area=cells if rng.random() < 0.7 else tais,
+        route=tais,
+        coordinates=Coordinates([Polygon(corners)]) if rng.random() < 0.25 else None,
+    )
+
+
+def life(rng: random.Random) -> Iterator[tuple[Address, Address, Message]]:
+    """Of one warning."""
+    first = rng.randrange(1, ENBS)
+    enbs = range(first, first + rng.randint(1, 8))
+    own = {Address(f"10.1.{n >> 8}.{n & 255}", 36412): CellList.from_ids(PLMN, range(256 * n + 1, 256 * n + 4)) for n in enbs}
+    cells = CellList(cell for some in own.values() for cell in some)
+    write = warning(rng, cells, TaiList.from_ids(PLMN, sorted({1 + (n - 1) // 10 for n in enbs})))
+    pair: dict[str, Any] = {"message_id": write.message_id, "serial": write.serial}
+    forwarded = {name: value for name, value in write.fields().items() if name not in ("tais", "send_indication")}
+    counts = {at: [(cell, rng.randint(1, 60)) for cell in some] for at, some in own.items()}
+    yield CBC, SBC, write
+    yield SBC, CBC, sbcap.WriteReplaceWarningResponse(cause=sbcap.Cause(0), **pair)
+    for at, some in own.items():
+        yield S1, at, s1ap.WriteReplaceWarningRequest(**forwarded)
+        yield at, S1, s1ap.WriteReplaceWarningResponse(completed=AreaReport(some), **pair)
+    yield SBC, CBC, sbcap.WriteReplaceWarningIndication(scheduled=AreaReport(cells), **pair)
+    yield CBC, SBC, stop_request(area=write.warning_area, route=write.tais, **pair)
+    yield SBC, CBC, sbcap.StopWarningResponse(cause=sbcap.Cause(0), **pair)
+    for at, counted in counts.items():
+        yield S1, at, s1ap.KillRequest(warning_area=write.warning_area, **pair)
+        yield at, S1, s1ap.KillResponse(cancelled=AreaReport(CellCountList(counted)), **pair)
+    yield SBC, CBC, sbcap.StopWarningIndication(cancelled=AreaReport(CellCountList(chain(*counts.values()))), **pair)
 
 
 def write_capture(path: Path, pdus: int) -> Path:
+    traffic = chain.from_iterable(map(life, repeat(random.Random(1))))
     with PcapWriter(path) as pcap:
-        for source, destination, message in islice(traffic(), pdus):
+        for source, destination, message in islice(traffic, pdus):
             pcap.write_message(source, destination, message.encode(), 24 if message.protocol == "sbcap" else 18)
     return path
 
@@ -91,8 +115,8 @@ def main() -> int:
     print(f"{f'{pdus:,} PDUs':<32}{'s':>8}{'CPU s':>8}{'MB':>8}")
     for name, result in runs.items():
         print(f"{name:<32}{result.seconds:>8.1f}{result.cpu_seconds:>8.1f}{result.megabytes:>8.0f}")
-    met = own.seconds <= theirs.seconds
-    print(f"{theirs.seconds / own.seconds:.1f} times as fast; at least 1: {'met' if met else 'MISSED'}")
+    met = theirs.seconds / own.seconds >= TARGET
+    print(f"{theirs.seconds / own.seconds:.1f} times as fast; at least {TARGET}: {'met' if met else 'MISSED'}")
     return 0 if met else 1
 
 
