@@ -60,7 +60,10 @@ def life(rng: random.Random) -> Iterator[tuple[Address, Address, Message]]:
     """Of one warning."""
     first = rng.randrange(1, ENBS)
     enbs = range(first, first + rng.randint(1, 8))
-    own = {Address(f"10.1.{n >> 8}.{n & 255}", 36412): CellList.from_ids(PLMN, range(256 * n + 1, 256 * n + 4)) for n in enbs}
+    own = {
+        Address(f"10.1.{n >> 8}.{n & 255}", 36412): CellList.from_ids(PLMN, range(256 * n + 1, 256 * n + 4))
+        for n in enbs
+    }
     cells = CellList(cell for some in own.values() for cell in some)
     write = warning(rng, cells, TaiList.from_ids(PLMN, sorted({1 + (n - 1) // 10 for n in enbs})))
     pair: dict[str, Any] = {"message_id": write.message_id, "serial": write.serial}

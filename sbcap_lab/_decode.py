@@ -1,35 +1,27 @@
 """`sbcap decode`."""
 
 import io
-import json
 import os.path
 import sys
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import TextIO
 
-from sbcap.capture import is_capture
+from sbcap.capture import CapturedMessage, is_capture
 from sbcap.protocols import PROTOCOL_NAMES, Fault, RawMessage, Reading, inspect, judge, to_wire
-from sbcap.protocols._fields import Payload, fields_to_json
+from sbcap.protocols._fields import Payload
 
 from ._console import BAD_INPUT, DONE, REFUSED, CommandError, complain, count, say
 from ._describe import TITLES, describe, table
 from ._hex_lines import HexPdu, parse_line, read_lines
 from ._input import as_text, check_output, first_octets, input_name, open_binary, protocol_option
-from .captures._dialects import is_sound, periods, read
-from .captures._traffic import Seen, Traffic, utc
+from ._json_lines import Found, dumps, json_lines
+from .captures._dialects import is_sound, read
+from .captures._traffic import Traffic, utc
 
 _SHOWN_PROBLEMS = 20
-_ENCODE = json.JSONEncoder(check_circular=False).encode
-
-
-class _Pdu(NamedTuple):
-    where: str
-    data: bytes
-    reading: Reading
-    name: str | None = None
-    seen: Seen | None = None
+_BATCH = 64
+"""A file's PDUs go through each stage so many at a time. Its code then stays in the processor's caches."""
 
 
 @dataclass
@@ -45,14 +37,15 @@ class _Decoder:
         with open_binary(source) as binary:
             if is_capture(first_octets(binary)):
                 traffic = Traffic(binary, self.protocol)
-                pdus = (_Pdu(f"{name}, frame {s.frame}", s.captured.data, s.reading, seen=s) for s in traffic.pdus())
-                self.show(pdus, flush=source == "-")
+                for batch in traffic.batches(_BATCH if binary.seekable() else 1):  # a pipe may be a live capture
+                    self.show([Found(s.captured.data, s.reading, s.captured) for s in batch], name, source == "-")
+                sys.stdout.flush()
                 self.status = max(self.status, _account(traffic, name))
             else:
                 with as_text(binary, source) as text:
-                    self.show(self.hex_lines(text, name), flush=True)
+                    self.read_hex_lines(text, name)
 
-    def hex_lines(self, text: TextIO, name: str) -> Iterator[_Pdu]:
+    def read_hex_lines(self, text: TextIO, name: str) -> None:
         passed_over, first, empty = 0, 0, True
         for number, found in read_lines(text):
             empty &= found is None
@@ -61,7 +54,7 @@ class _Decoder:
             elif isinstance(found, ValueError):
                 self.fail(f"{name}, line {number}: {found}")
             else:
-                yield _Pdu(f"{name}, line {number}", found.data, _read(found, self.protocol), found.name)
+                self.show_hex(found, f"{name}, line {number}")
         if empty:
             self.fail(f"{name}: it has no line of hex")
         elif passed_over:
@@ -71,21 +64,24 @@ class _Decoder:
         complain(why)
         self.status = BAD_INPUT
 
-    def show(self, pdus: Iterable[_Pdu], flush: bool) -> None:
-        for pdu in pdus:
-            if self.wire and pdu.reading.problems:
-                complain(f"{pdu.where}: {pdu.reading.summary}")
-            if self.wire or self.as_json:  # which are ASCII, and so safe for a terminal
-                print(
-                    _ENCODE(to_wire(pdu.data, pdu.reading.protocol) if self.wire else _json(pdu)) + "\n",
-                    end="",
-                    flush=flush,
-                )
-            else:
-                _show(pdu, first=not self.shown)
-            self.shown += 1
-            self.status = max(self.status, DONE if _is_acceptable(pdu.reading) else REFUSED)
-        sys.stdout.flush()
+    def show_hex(self, pdu: HexPdu, where: str) -> None:
+        self.show([Found(pdu.data, _read(pdu, self.protocol), pdu.name)], where, flush=True)
+
+    def show(self, pdus: list[Found], where: str, flush: bool) -> None:
+        if self.as_json:
+            print(json_lines(pdus), end="", flush=flush)
+        elif self.wire:
+            for data, reading, origin in pdus:
+                if reading.problems:
+                    frame = f", frame {origin.frame}" if isinstance(origin, CapturedMessage) else ""
+                    complain(f"{where}{frame}: {reading.summary}")
+                print(dumps(to_wire(data, reading.protocol)) + "\n", end="", flush=flush)
+        else:
+            for number, pdu in enumerate(pdus, self.shown):
+                _show(pdu, first=not number)
+        self.shown += len(pdus)
+        if not all(_is_acceptable(pdu.reading) for pdu in pdus):
+            self.status = max(self.status, REFUSED)
 
 
 def run(sources: list[str], protocol: str | None, as_json: bool, wire: bool) -> int:
@@ -97,8 +93,8 @@ def run(sources: list[str], protocol: str | None, as_json: bool, wire: bool) -> 
         for source in sources:
             decoder.read_file(source)
     else:
-        pdus = (_Pdu("the argument", pdu.data, _read(pdu, decoder.protocol), pdu.name) for pdu in _argument(sources))
-        decoder.show(pdus, flush=True)
+        for pdu in _argument(sources):
+            decoder.show_hex(pdu, "the argument")
     return decoder.status
 
 
@@ -155,10 +151,12 @@ def _has(reading: Reading, fault: Fault) -> bool:
 
 def _is_acceptable(reading: Reading) -> bool:
     """Whether a strict receiver that has the procedure would act on it."""
-    return not reading.problems if isinstance(reading.message, RawMessage) else judge(reading).message is not None
+    if not reading.problems:
+        return True
+    return not isinstance(reading.message, RawMessage) and judge(reading).message is not None
 
 
-def _show(pdu: _Pdu, first: bool) -> None:
+def _show(pdu: Found, first: bool) -> None:
     reading, payload = pdu.reading, Payload(pdu.reading.fields)
     problems = [*map(str, reading.problems), *payload.problems]
     if len(problems) > _SHOWN_PROBLEMS:
@@ -168,23 +166,8 @@ def _show(pdu: _Pdu, first: bool) -> None:
     title = (
         f"{TITLES[reading.protocol]} {reading.name or 'PDU that cannot be decoded'}, {count(len(pdu.data), 'octet')}"
     )
-    if seen := pdu.seen:
-        say(f"Frame {seen.frame}, {utc(seen.time)}, {seen.captured.source} > {seen.captured.destination}")
-    say(f"{pdu.name}: {title}" if pdu.name else title)
+    if isinstance(origin := pdu.origin, CapturedMessage):
+        say(f"Frame {origin.frame}, {utc(origin.time)}, {origin.source} > {origin.destination}")
+    say(f"{origin}: {title}" if origin and isinstance(origin, str) else title)
     for line in table([*describe(reading, payload, pdu.data), *(("problem", problem) for problem in problems)]):
         say(line)
-
-
-def _json(pdu: _Pdu) -> dict[str, Any]:
-    reading, payload = pdu.reading, Payload(pdu.reading.fields)
-    problems = [{"fault": p.fault.value, "ie": p.ie_id, "text": p.text} for p in reading.problems]
-    problems += [{"fault": "content", "ie": None, "text": text} for text in payload.problems]
-    line: dict[str, Any] = {"protocol": reading.protocol, "message": reading.name, "hex": pdu.data.hex()}
-    line |= {"fields": fields_to_json(reading, payload), "problems": problems}
-    if seconds := periods(pdu.data, reading):
-        line["seconds"] = seconds
-    if pdu.seen:
-        frame, time, _, source, destination, stream, ppid, _, framing = pdu.seen.captured
-        line |= {"frame": frame, "time": utc(time), "source": str(source), "destination": str(destination)}
-        line |= {} if framing else {"stream": stream, "ppid": ppid}
-    return line | {"name": pdu.name} if pdu.name else line

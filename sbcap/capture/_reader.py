@@ -86,7 +86,8 @@ class CaptureReader:
             return ()
         if packet[12] in (_INIT, _INIT_ACK):
             return ()
-        flow, found = self._flow(addresses, packet), list[CapturedMessage | CapturedEnd]()
+        flow = self._flow(addresses, packet)
+        found: list[CapturedMessage | CapturedEnd] = []
         while at + 4 <= size:
             kind, length = packet[at], packet[at + 2] << 8 | packet[at + 3]
             if length < 4 or at + length > size:
@@ -102,7 +103,7 @@ class CaptureReader:
         return found
 
     def _data(self, flow: _Flow, chunk: bytes) -> CapturedMessage | None:
-        counts, begins, ends = self.counts, bool(chunk[1] & _BEGINS), bool(chunk[1] & _ENDS)
+        counts, begins, ends = self.counts, chunk[1] & _BEGINS != 0, chunk[1] & _ENDS != 0
         association, source, destination = flow
         series: tuple[object, ...] = association.number, source
         if len(chunk) <= (20 if chunk[0] == _I_DATA else 16):

@@ -8,7 +8,8 @@ import sys
 from abc import abstractmethod
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from struct import Struct
 from typing import ClassVar, Self, TypeVar, overload
 
 from ._areas import Area, Cgi, Ecgi, Lai, NrCgi, Sai, Tai, Tai5gs
@@ -20,6 +21,7 @@ A = TypeVar("A", bound=Area)
 
 _LOW_HALF_CLEAR = bytes(range(0, 256, 16))
 _SHOWN = 8
+_WORDS = {16: "H", 28: "I"}
 
 
 class PackedList(Sequence[T]):
@@ -54,7 +56,7 @@ class PackedList(Sequence[T]):
         if half is not None and packed[half :: cls.STRIDE].translate(None, _LOW_HALF_CLEAR):
             raise ValueError("the padding after a cell identity is not zero")
         self = cls.__new__(cls)
-        self._packed = bytes(packed)
+        self._packed = packed if type(packed) is bytes else bytes(packed)
         return self
 
     @property
@@ -120,11 +122,17 @@ def _pack_area(kind: type[Area], item: object) -> bytes:
 def _written(packed: bytes, stride: int, kind: type[Area]) -> list[str]:
     if kind in (Cgi, Sai):
         return [str(kind.from_packed(packed[at : at + 7])) for at in range(0, len(packed), stride)]
-    end, spare = 3 + (kind.BITS + 7) // 8, -kind.BITS % 8
-    return [
-        f"{_plmn_name(packed[at : at + 3])}-{int.from_bytes(packed[at + 3 : at + end]) >> spare}"
-        for at in range(0, len(packed), stride)
-    ]
+    spare, items = -kind.BITS % 8, _layout(kind.BITS, stride).iter_unpack(packed)
+    if kind.BITS in _WORDS:
+        return [f"{_plmn_name(plmn)}-{number >> spare}" for plmn, number in items]
+    return [f"{_plmn_name(plmn)}-{int.from_bytes(octets) >> spare}" for plmn, octets in items]
+
+
+@cache
+def _layout(bits: int, stride: int) -> Struct:
+    """Of an item: its PLMN and its number, which stays octets where no word has its size."""
+    size = (bits + 7) // 8
+    return Struct(f">3s{_WORDS.get(bits, f'{size}s')}{stride - 3 - size}x")
 
 
 @lru_cache(maxsize=256)

@@ -44,14 +44,17 @@ class BulkList(List):
 
     def _read_count(self, data: bytes, at: int) -> tuple[int, int]:
         """The count, 0 if it is irregular, and where it ends."""
-        if self._most <= 65535:
-            end = at + (1 if self._most == 256 else 2)
-            count = int.from_bytes(data[at:end]) + 1
-        elif data[at : at + 1] < b"\x80":
-            count, end = int.from_bytes(data[at : at + 1]), at + 1
-        else:
-            count, end = (int.from_bytes(data[at : at + 2]) - 0x8000) * (data[at] < 0xC0), at + 2
-        return (count if count <= self._most and end <= len(data) else 0), end
+        if at >= len(data):
+            return 0, at
+        first = data[at]
+        if self._most == 256:
+            return first + 1, at + 1
+        if self._most > 65535 and first < 0x80:
+            return first, at + 1
+        if at + 1 == len(data) or (self._most > 65535 and first >= 0xC0):
+            return 0, at
+        count = (first << 8 | data[at + 1]) + (1 if self._most <= 65535 else -0x8000)
+        return (count if count <= self._most else 0), at + 2
 
 
 def whole(read: _Read, data: bytes) -> Any:
@@ -68,6 +71,7 @@ class Packed(BulkList):
         self._zero_first = int(self.ends_in_padding)
         has_bits = any(part.extensible or part.optional for part in (node.item, *node.item.members.values()))
         self._zero_each = int(has_bits and not self.ends_in_padding)
+        self._stride = cls.STRIDE + self._zero_each
 
     def check(self, value: Any) -> Any:
         items = value if type(value) is self.cls else self.cls(value)
@@ -91,7 +95,7 @@ class Packed(BulkList):
 
     def read(self, data: bytes, at: int) -> _Read:
         count, at = self._read_count(data, at)
-        stride = self.cls.STRIDE + self._zero_each
+        stride = self._stride
         end = at + self._zero_first + count * stride
         if not count or end > len(data) or (self._zero_first and data[at]):
             return None
@@ -149,18 +153,21 @@ class ListChoice(Choice):
 
     def __init__(self, shapes: Shapes, node: Node, types: tuple[type, ...]) -> None:
         super().__init__(shapes, node, types)
-        self._shift = 8 - node.extensible - (len(node.members) - 1).bit_length()
+        self._shift = shift = 8 - node.extensible - (len(node.members) - 1).bit_length()
+        lists = [(index, member) for index, member in enumerate(self.members.values()) if isinstance(member, BulkList)]
+        self._by_octet = {(index << shift).to_bytes(): member for index, member in lists}
+        self._by_type = {types[index]: ((index << shift).to_bytes(), member) for index, member in lists}
 
     def pack(self, value: Any) -> bytes | None:
-        name, member = self.pick(value)
-        packed = member.pack(value) if isinstance(member, BulkList) else None
-        return packed and (list(self.members).index(name) << self._shift).to_bytes() + packed
+        if type(value) not in self._by_type:
+            return None
+        octet, member = self._by_type[type(value)]
+        packed = member.pack(value)
+        return packed and octet + packed
 
     def unpack(self, data: bytes) -> Any:
-        for index, member in enumerate(self.members.values()):
-            if data[:1] == (index << self._shift).to_bytes() and isinstance(member, BulkList):
-                return whole(member.read(data, 1), data)
-        return None
+        member = self._by_octet.get(data[:1])
+        return whole(member.read(data, 1), data) if member else None
 
 
 def packed(cls: type[PackedList[Any]]) -> Maker:

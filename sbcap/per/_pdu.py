@@ -15,7 +15,7 @@ from ..identities import check_integer
 MAX_PDU_OCTETS = 2 * 1024 * 1024
 """The largest PDU that is coded or carried. A request with 65,535 cells and as many TAIs is 852 kB."""
 
-_FRAGMENT = 16384
+FRAGMENT = 16384
 _EXTENSION_BIT, _SECOND_BIT = 0x80, 0x40
 
 
@@ -67,7 +67,7 @@ class Pdu:
         body = self.opaque
         if body is None:
             body = write_body([write_ie(ie) for ie in self.ies], [write_ie(ie) for ie in self.extensions])
-        return write_envelope(self.kind, self.procedure_code, self.criticality, body)
+        return write_envelope(pdu_header(self.kind, self.procedure_code, self.criticality), body)
 
     def without(self, ie_id: int) -> Self:
         """A copy that lacks this IE."""
@@ -93,13 +93,13 @@ def write_open_type(value: bytes) -> bytes:
     size = len(value)
     if size < 128:
         return size.to_bytes() + value
-    if size < _FRAGMENT:
+    if size < FRAGMENT:
         return (0x8000 | size).to_bytes(2) + value
     parts: list[bytes | memoryview] = []
     rest = memoryview(value)
-    while blocks := min(len(rest) // _FRAGMENT, 4):
-        parts += (0xC0 | blocks).to_bytes(), rest[: blocks * _FRAGMENT]
-        rest = rest[blocks * _FRAGMENT :]
+    while blocks := min(len(rest) // FRAGMENT, 4):
+        parts += (0xC0 | blocks).to_bytes(), rest[: blocks * FRAGMENT]
+        rest = rest[blocks * FRAGMENT :]
     return b"".join([*parts, write_open_type(bytes(rest))])
 
 
@@ -112,7 +112,7 @@ def read_open_type(data: bytes, at: int) -> tuple[bytes, int]:
         if first >= 0xC0:
             if not 0xC1 <= first <= 0xC4:
                 raise DecodeError(f"0x{first:02x} at octet {at} is not a length")
-            size = (first & 7) * _FRAGMENT
+            size = (first & 7) * FRAGMENT
         elif first >= 0x80:
             size = (first & 0x3F) << 8 | data[start]
             start += 1
@@ -124,8 +124,12 @@ def read_open_type(data: bytes, at: int) -> tuple[bytes, int]:
             return b"".join(parts), at
 
 
-def write_envelope(kind: int, procedure_code: int, criticality: int, body: bytes) -> bytes:
-    data = bytes((kind << 5, procedure_code, criticality << 6)) + write_open_type(body)
+def pdu_header(kind: int, procedure_code: int, criticality: int) -> bytes:
+    return bytes((kind << 5, procedure_code, criticality << 6))
+
+
+def write_envelope(header: bytes, body: bytes) -> bytes:
+    data = header + write_open_type(body)
     if len(data) > MAX_PDU_OCTETS:
         raise ValueError(f"the PDU would take {len(data):,} octets; the limit is {MAX_PDU_OCTETS:,}")
     return data

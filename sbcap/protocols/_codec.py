@@ -21,9 +21,11 @@ def protocol_named(name: str) -> Protocol:
 
 def inspect(data: bytes | bytearray | memoryview, protocol: str = "sbcap") -> Reading:
     """Read what can be read, and list every problem. No octets make it raise."""
-    if not isinstance(data, bytes | bytearray | memoryview):
-        raise TypeError(f"expected bytes, not {type(data).__name__}; bytes.fromhex reads hex")
-    return cbsp.inspect(bytes(data)) if protocol == "cbsp" else read(protocol_named(protocol), bytes(data))
+    if type(data) is not bytes:
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise TypeError(f"expected bytes, not {type(data).__name__}; bytes.fromhex reads hex")
+        data = bytes(data)
+    return cbsp.inspect(data) if protocol == "cbsp" else read(protocol_named(protocol), data)
 
 
 def decode(data: bytes | bytearray | memoryview, protocol: str = "sbcap") -> Message | RawMessage:

@@ -1,10 +1,12 @@
 """The shapes of the types that the protocols share (see `sbcap.per._shapes`)."""
 
+from collections.abc import Iterable
+from itertools import product
 from typing import Any
 
 from ..identities import Ecgi, EnbKind, GlobalEnbId, GlobalGnbId, GlobalNgEnbId, Plmn, Tai
 from ..per import Criticality
-from ..per._bulk import BulkList, whole
+from ..per._bulk import BulkList
 from ..per._schema import Node, bits_from_tree, bits_to_tree
 from ..per._shapes import Maker, OctetNumber, Record, Shape, Shapes, enumerated, wrong_type
 from ._values import AreaReport, TriggeringMessage, TypeOfError
@@ -79,11 +81,19 @@ class GnbShape(Identity):
 class _Report(Record):
     """Three lists behind one octet that says which are there."""
 
+    def __init__(self, shapes: Shapes, node: Node, cls: type) -> None:
+        super().__init__(shapes, node, cls)
+        lists = [member for member in self.members.values() if isinstance(member, BulkList)]
+        self._lists_after = {
+            self._header(present).to_bytes(): [(place, lists[place]) for place in range(3) if present[place]]
+            for present in self._combinations()
+        }
+
+    def _combinations(self) -> Iterable[tuple[bool, ...]]:
+        return product((False, True), repeat=3)
+
     def _header(self, present: tuple[bool, ...]) -> int:
         return present[0] << 6 | present[1] << 5 | present[2] << 4
-
-    def _present(self, header: int) -> tuple[bool, ...]:
-        return tuple(bool(header & bit) for bit in (0x40, 0x20, 0x10))
 
     def pack(self, value: Any) -> bytes | None:
         lists = self.split(value)
@@ -96,16 +106,14 @@ class _Report(Record):
         return b"".join(parts)
 
     def unpack(self, data: bytes) -> Any:
-        if not data or self._header(present := self._present(data[0])) != data[0]:
+        if (lists := self._lists_after.get(data[:1])) is None:
             return None
-        parts, at = [], 1
-        for member, there in zip(self.members.values(), present, strict=True):
-            assert isinstance(member, BulkList)
-            if (read := member.read(data, at) if there else (None, at)) is None:
+        parts, at = [None, None, None], 1
+        for place, member in lists:
+            if (read := member.read(data, at)) is None:
                 return None
-            part, at = read
-            parts.append(part)
-        return whole((self.join(parts), at), data)
+            parts[place], at = read
+        return self._cls(*parts) if at == len(data) else None
 
 
 class ReportChoice(_Report):
@@ -115,11 +123,11 @@ class ReportChoice(_Report):
         super().__init__(shapes, node, AreaReport)
         self.optional = frozenset(self.members)
 
+    def _combinations(self) -> Iterable[tuple[bool, ...]]:
+        return (present for present in super()._combinations() if sum(present) == 1)
+
     def _header(self, present: tuple[bool, ...]) -> int:
         return present.index(True) << 5
-
-    def _present(self, header: int) -> tuple[bool, ...]:
-        return tuple(index == min(header >> 5, 2) for index in range(3))
 
     def check(self, value: Any) -> Any:
         if sum(part is not None for part in self.split(value)) != 1:

@@ -3,6 +3,8 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from enum import Enum
+from functools import cache, partial
+from operator import methodcaller
 from typing import Any, TypeVar
 
 from .. import cbs, identities
@@ -13,6 +15,8 @@ from ._reading import Reading
 
 T = TypeVar("T")
 
+_PLAIN = frozenset({int, bool, str, float})
+_AREAS = "warning_area", "warning_area_5gs"
 _IDENTITIES = (
     identities.Plmn,
     identities.Tai,
@@ -59,39 +63,54 @@ class Payload:
 
 
 def to_json(value: Any) -> Any:
-    if type(value) in (int, bool, str):
-        return value
-    if hasattr(value, "written"):
-        return value.written()
-    if isinstance(value, Enum):
-        return value.name.lower().replace("_", "-")
-    if isinstance(value, bytes):
-        return value.hex()
-    if isinstance(value, _IDENTITIES):
-        return str(value)
-    if dataclasses.is_dataclass(value):
-        members = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {name: to_json(member) for name, member in members if member is not None}
-    if hasattr(value, "_asdict"):
-        return {name: to_json(member) for name, member in value._asdict().items()}
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return [to_json(item) for item in value]
-    return value
+    kind: type = type(value)
+    return value if kind in _PLAIN else _converter(kind)(value)
+
+
+@cache
+def _converter(kind: Any) -> Callable[[Any], Any]:
+    """The form of a value follows from its type, so that is looked at only once."""
+    if hasattr(kind, "written"):
+        return methodcaller("written")
+    if issubclass(kind, Enum):
+        return lambda value: value.name.lower().replace("_", "-")
+    if issubclass(kind, bytes):
+        return bytes.hex
+    if issubclass(kind, _IDENTITIES):
+        return str
+    if dataclasses.is_dataclass(kind):
+        return partial(_members, [field.name for field in dataclasses.fields(kind)])
+    if hasattr(kind, "_asdict"):
+        return lambda value: {name: to_json(member) for name, member in value._asdict().items()}
+    if issubclass(kind, Sequence) and not issubclass(kind, str):
+        return lambda value: [to_json(item) for item in value]
+    return lambda value: value
+
+
+def _members(names: list[str], value: Any) -> dict[str, Any]:
+    members = {}
+    for name in names:
+        if (member := getattr(value, name)) is not None:
+            members[name] = member if type(member) in _PLAIN else to_json(member)
+    return members
 
 
 def fields_to_json(reading: Reading, payload: Payload) -> dict[str, Any]:
-    fields = {
-        name: {AREA_KINDS[type(value)]: to_json(value)} if name.startswith("warning_area") else to_json(value)
-        for name, value in reading.fields.items()
-    }
+    fields = reading.fields.copy()
+    for name, value in fields.items():
+        kind: type = type(value)
+        if kind not in _PLAIN:
+            form = _converter(kind)(value)
+            fields[name] = {AREA_KINDS[kind]: form} if name in _AREAS else form
     if payload.content and not payload.trigger and (text := payload.content.text) is not None:
-        fields |= {"text": text, "language": payload.content.language}
+        fields["text"], fields["language"] = text, payload.content.language
     if payload.trigger:
         fields["trigger"] = to_json(payload.trigger)
     if payload.coordinates:
         fields["geofence"] = to_json(payload.coordinates)
     if isinstance(reading.message, Message):
-        fields |= {"unknown_ies": to_json(reading.message.unknown_ies)} if reading.message.unknown_ies else {}
+        if reading.message.unknown_ies:
+            fields["unknown_ies"] = to_json(reading.message.unknown_ies)
     elif reading.message:
         fields["ies"] = to_json(reading.message.ies)
     return fields

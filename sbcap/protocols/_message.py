@@ -6,14 +6,15 @@ A field with no default is mandatory. Coding, validation, the error rules and JS
 """
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, get_args
 
 from ..identities import check_integer
 from ..per import Criticality, PduKind, RawIe
-from ..per._pdu import ie_header, write_body, write_envelope, write_ie, write_open_type
-from ..per._shapes import Shape
+from ..per._pdu import ie_header, pdu_header, write_body, write_envelope, write_ie, write_open_type
+from ..per._shapes import Shape, Text
 
 if TYPE_CHECKING:
     from ._protocol import Protocol
@@ -103,12 +104,39 @@ class Declaration:
         return tuple({row.ie.id: row for row in self.rows if row.ie.extension == is_second} for is_second in (0, 1))
 
     @cached_property
+    def header(self) -> bytes:
+        return pdu_header(self.kind, self.procedure.code, self.procedure.criticality)
+
+    @cached_property
+    def by_header(self) -> dict[bytes, tuple[int, str, Callable[[bytes], Any]]]:
+        """The order, field and short cut of each row of `protocolIEs`; not of a name, which may unpack yet deviate."""
+        return {
+            row.header: (row.order, row.field, row.shape.unpack)
+            for row in self.containers[0].values()
+            if type(row.shape) is not Text
+        }
+
+    @cached_property
+    def mandatory_fields(self) -> frozenset[str]:
+        return frozenset(row.field for row in self.mandatory)
+
+    @cached_property
     def mandatory(self) -> tuple[Row, ...]:
         return tuple(row for row in self.rows if row.mandatory)
 
     @cached_property
     def blank(self) -> dict[str, Any]:
         return {row.field: row.absent for row in self.rows}
+
+    @cached_property
+    def _empty(self) -> dict[str, Any]:
+        return self.blank | {"unknown_ies": ()}
+
+    def build(self, fields: dict[str, Any]) -> "Message":
+        """From values that reading has checked already."""
+        message = object.__new__(self.cls)
+        object.__setattr__(message, "__dict__", self._empty | fields)
+        return message
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -190,7 +218,7 @@ class Message:
             container = containers[ie.extension]
             at = len(container) if ie.position is None else ie.position
             container.insert(at, write_ie(RawIe(ie.id, ie.criticality, ie.value)))
-        return write_envelope(declaration.kind, procedure.code, procedure.criticality, write_body(*containers))
+        return write_envelope(declaration.header, write_body(*containers))
 
     def __repr__(self) -> str:
         shown = self.fields() | ({"unknown_ies": self.unknown_ies} if self.unknown_ies else {})

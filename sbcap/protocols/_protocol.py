@@ -52,6 +52,10 @@ class Protocol:
         return names[kind] if kind < len(names) else None
 
     @cached_property
+    def by_header(self) -> dict[bytes, Declaration]:
+        return {declaration.header: declaration for declaration in self.declarations.values()}
+
+    @cached_property
     def ie_types(self) -> dict[int, str]:
         rows = (row for declaration in self.declarations.values() for row in declaration.rows)
         return {**self.nested_types, **{row.ie.id: row.ie.type_name for row in rows}}

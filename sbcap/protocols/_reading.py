@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import NotUnderstoodError
 from ..per import Criticality, DecodeError, Pdu, RawIe
-from ..per._pdu import read_body, read_header, read_message
+from ..per._pdu import FRAGMENT, read_body, read_header, read_message
 from ..per._shapes import Text
 from ._message import Declaration, Message, Row, UnknownIe
 from ._protocol import Protocol
@@ -59,13 +59,28 @@ class RawMessage:
         return self.pdu.encode()
 
 
-@dataclass(frozen=True, slots=True)
+class _PduOnDemand:
+    """Few callers want the raw IEs of a faultless PDU, so `read_regular` keeps its octets in their place."""
+
+    def __get__(self, reading: "Reading | None", _: type) -> Pdu | None:
+        if reading is None:
+            return None  # the field's default
+        data = reading.__dict__["_data"]
+        ies, _extensions, _extended = read_body(read_message(data)[0], two_containers=False)
+        reading.__dict__["pdu"] = pdu = Pdu(*read_header(data), ies)
+        return pdu
+
+
+_ON_DEMAND: Any = _PduOnDemand()
+
+
+@dataclass(frozen=True)
 class Reading:
     """All that could be read from some octets."""
 
     protocol: str
     problems: tuple[Problem, ...]
-    pdu: Pdu | None = None
+    pdu: Pdu | None = _ON_DEMAND
     """None if not even the header could be read; with only the header if the message is cut short."""
     name: str | None = None
     message: Message | RawMessage | None = None
@@ -95,6 +110,48 @@ def _is_fatal(problem: Problem) -> bool:
 
 
 def read(protocol: Protocol, data: bytes) -> Reading:
+    return read_regular(protocol, data) or read_any(protocol, data)
+
+
+def read_regular(protocol: Protocol, data: bytes) -> Reading | None:
+    """The short cut, in one pass: a faultless PDU with no fragments or extensions, whose values need no asn1tools.
+
+    It gives what `read_any` gives, or None. An octet that heads the PDU or an IE is looked up, not taken apart.
+    """
+    if not (declaration := protocol.by_header.get(data[:3])):
+        return None
+    rows, fields, latest = declaration.by_header, {}, -1
+    try:
+        size, at = (data[3], 4) if data[3] < 0x80 else ((data[3] - 0x80) << 8 | data[4], 5)
+        if size >= FRAGMENT or at + size != len(data) or data[at]:
+            return None
+        count, at = data[at + 1] << 8 | data[at + 2], at + 3
+        for _ in range(count):
+            order, name, unpack = rows[data[at : at + 3]]
+            size, at = data[at + 3], at + 4
+            if size >= 0x80:
+                size, at = (size - 0x80) << 8 | data[at], at + 1
+            octets = data[at : (at := at + size)]
+            if order <= latest or (value := unpack(octets)) is None:
+                return None
+            fields[name], latest = value, order
+    except LookupError:
+        return None
+    if at != len(data) or not fields.keys() >= declaration.mandatory_fields:
+        return None
+    reading = object.__new__(Reading)
+    reading.__dict__.update(
+        protocol=protocol.name,
+        problems=(),
+        name=declaration.name,
+        message=declaration.build(fields),
+        fields=fields,
+        _data=data,
+    )
+    return reading
+
+
+def read_any(protocol: Protocol, data: bytes) -> Reading:
     try:
         kind, code, criticality = read_header(data)
     except DecodeError as error:
@@ -164,8 +221,8 @@ class _Reader:
         return Reading(self._protocol.name, tuple(problems), pdu, declaration.name, message, self._fields)
 
     def _build(self) -> Message:
-        message = object.__new__(self._declaration.cls)  # reading has checked every value already
-        message.__dict__.update(self._declaration.blank, **self._fields, unknown_ies=tuple(self._unknown))
+        message = self._declaration.build(self._fields)
+        message.__dict__["unknown_ies"] = tuple(self._unknown)
         if self._verbatim:
             message.__dict__["_verbatim"] = self._verbatim
         return message

@@ -98,7 +98,7 @@ def _refuse(reading: Reading, reason: Reason, items: tuple[IeDiagnostic, ...]) -
     for kind in PduKind.UNSUCCESSFUL, PduKind.SUCCESSFUL:
         answer = protocol.declarations.get((kind, pdu.procedure_code))
         if answer and "cause" in answer.blank:
-            needed = {row.field for row in answer.mandatory} - {"cause"}
+            needed = answer.mandatory_fields - {"cause"}
             if needed <= reading.fields.keys():
                 values = {name: reading.fields[name] for name in needed}
                 values["cause"] = protocol.causes[reason.name]

@@ -1,5 +1,6 @@
 """What each message of the five protocols is for, and who sends it."""
 
+from dataclasses import fields
 from typing import NamedTuple
 
 from sbcap.protocols import Message, Reading, cbsp, ngap, s1ap, sabp, sbc_ap
@@ -70,6 +71,12 @@ _ROLES = {
     _identity(kind): Role(_identity(kind)[0] not in ("s1ap", "ngap"))
     for kind in (*NEWS, sbc_ap.WriteReplaceWarningIndication, sbc_ap.StopWarningIndication)
 }
+_OF_5GS = {"ran_node", "empty_ran_nodes", "gnb", "nr_cells"} | {
+    field.name
+    for declaration in sbc_ap.PROTOCOL.declarations.values()
+    for field in fields(declaration.cls)
+    if field.name.endswith("_5gs")
+}
 
 
 def role_of(reading: Reading) -> Role | None:
@@ -83,5 +90,4 @@ def is_a(reading: Reading, *kinds: type[Message]) -> bool:
 
 def is_of_5gs(reading: Reading) -> bool:
     """Whether it is SBc-AP with an IE that only a PWS-IWF takes or sends."""
-    only = ("ran_node", "empty_ran_nodes", "gnb", "nr_cells")
-    return reading.protocol == "sbcap" and any(name.endswith("_5gs") or name in only for name in reading.fields)
+    return reading.protocol == "sbcap" and not _OF_5GS.isdisjoint(reading.fields)

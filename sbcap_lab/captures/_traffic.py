@@ -4,6 +4,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import BinaryIO
 
 from sbcap.capture import Address, CapturedEnd, CapturedMessage, CaptureError, CaptureReader, Framing
@@ -31,7 +32,9 @@ _SIDES = {
     "cbsp": ("BSC", "CBC"),
     "sabp": ("RNC", "CBC"),
 }
-_MAX_LINKS = 100_000
+_MAX_LINKS, _MAX_BATCH_OCTETS = 100_000, 65_536
+
+_Event = CapturedMessage | CapturedEnd
 
 
 @dataclass(eq=False, slots=True)
@@ -106,24 +109,15 @@ class Traffic:
         self.damage: str | None = None
 
     def __iter__(self) -> Iterator[Seen | CapturedEnd]:
-        try:
-            for event in self._reader:
-                if isinstance(event, CapturedEnd):
-                    self._ends[event.association] = event.time
-                    if len(self._ends) > _MAX_LINKS:
-                        self._ends.popitem(last=False)
-                    if self._links.pop(event.association, None):
-                        yield event
-                elif reading := self._read(event):
-                    self.found[reading.protocol] += 1
-                    yield Seen(event, reading, self._link(event, reading))
-                else:
-                    self.others += 1
-        except CaptureError as error:
-            self.damage = str(error)
+        return filter(None, map(self._take, self._events()))
 
     def pdus(self) -> Iterator[Seen]:
         return (event for event in self if isinstance(event, Seen))
+
+    def batches(self, most: int) -> Iterator[list[Seen]]:
+        """The PDUs, up to `most` at a time. The links and the counts then run ahead of all but the last."""
+        for events in _batched(self._events(), most):
+            yield [seen for event in events if isinstance(seen := self._take(event), Seen)]
 
     def ended_at(self, link: Link) -> float | None:
         """When it ended, if it has. A PDU that was on its way may still follow."""
@@ -149,12 +143,32 @@ class Traffic:
         words = ", ".join(f"{count(number, noun)} {why}" for number, noun, why in skipped if number)
         return found + f"; skipped {words}" * bool(words) + "; the file ends inside a frame" * counts.ends_early
 
+    def _events(self) -> Iterator[_Event]:
+        try:
+            yield from self._reader
+        except CaptureError as error:
+            self.damage = str(error)
+
+    def _take(self, event: _Event) -> Seen | CapturedEnd | None:
+        if isinstance(event, CapturedEnd):
+            self._ends[event.association] = event.time
+            if len(self._ends) > _MAX_LINKS:
+                self._ends.popitem(last=False)
+            return event if self._links.pop(event.association, None) else None
+        if reading := self._read(event):
+            self.found[reading.protocol] += 1
+            return Seen(event, reading, self._link(event, reading))
+        self.others += 1
+        return None
+
     def _read(self, message: CapturedMessage) -> Reading | None:
         """The association, the port and the PPID each give a hint. Where they differ, the octets decide."""
         if message.framing:
             return read(message.data, message.framing)
         link, by_ppid = self._links.get(message.association), _BY_PPID.get(message.ppid)
         by_port = _BY_PORT.get(message.destination.port) or _BY_PORT.get(message.source.port)
+        if link and link.protocol == by_ppid == by_port:
+            return inspect(message.data, link.protocol)
         hints = [hint for hint in dict.fromkeys((link.protocol if link else None, by_ppid, by_port)) if hint]
         if not hints and not message.ppid and self._protocol and self._protocol in PPIDS:
             hints = [self._protocol]
@@ -181,8 +195,27 @@ class Traffic:
         return link
 
 
+def _batched(events: Iterator[_Event], most: int) -> Iterator[list[_Event]]:
+    batch, octets = [], 0
+    for event in events:
+        batch.append(event)
+        octets += len(event.data) if isinstance(event, CapturedMessage) else 0
+        if len(batch) == most or octets > _MAX_BATCH_OCTETS:
+            yield batch
+            batch, octets = [], 0
+    yield batch
+
+
 def utc(time: float) -> str:
     try:
+        seconds = int(time)
+        if 0 <= (microseconds := round((time - seconds) * 1e6)) < 1_000_000:
+            return f"{_utc_second(seconds)}.{microseconds:06}Z"
         return datetime.fromtimestamp(time, UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
     except (ValueError, OverflowError, OSError):
         return f"{time:g} s"
+
+
+@lru_cache(maxsize=1)
+def _utc_second(seconds: int) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat().removesuffix("+00:00")

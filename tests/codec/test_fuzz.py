@@ -10,8 +10,10 @@ import pytest
 import sbcap
 from sbcap import DecodeError
 from sbcap.per import Criticality, Pdu, RawIe
-from sbcap.protocols import from_wire, judge, s1ap, sbc_ap, to_wire
+from sbcap.per._shapes import Shape
+from sbcap.protocols import from_wire, judge, ngap, s1ap, sabp, sbc_ap, to_wire
 from sbcap.protocols._fields import Payload, fields_to_json
+from sbcap.protocols._reading import read_any, read_regular
 from sbcap_lab._describe import describe
 from tests.codec.test_short_cuts import random_tree
 from tests.support import recorded, vector
@@ -69,6 +71,31 @@ def test_mutated_values_in_sound_containers(protocol):
             Pdu(declaration.kind, procedure.code, procedure.criticality, *map(tuple, containers)).encode(), protocol
         )
     assert 150 < readable < 1350
+
+
+@pytest.mark.parametrize("protocol", [*PROTOCOLS.values(), ngap.PROTOCOL, sabp.PROTOCOL], ids=lambda spec: spec.name)
+def test_the_single_pass_reads_as_the_full_reader_does_or_declines(protocol):
+    rng, taken = random.Random(5), 0
+    for declaration in [*protocol.declarations.values()] * 4:
+        rows = [row for row in declaration.containers[0].values() if row.header in declaration.by_header]
+        values = {row: sample(protocol, row, rng) for row in rows}
+        ies = [RawIe(row.ie.id, row.ie.criticality, octets) for row, octets in values.items() if octets]
+        for some in ies, ies[1:], ies[::-1], ies + ies[-1:]:
+            sound = Pdu(declaration.kind, declaration.procedure.code, declaration.procedure.criticality, tuple(some))
+            data = sound.encode()
+            for octets in data, data[:-1], data + b"\0", *(mutate(data, rng) for _ in range(8)):
+                if reading := read_regular(protocol, octets):
+                    assert reading == read_any(protocol, octets)
+                    taken += 1
+    assert taken > 10
+
+
+def sample(protocol, row, rng):
+    """The octets of a value that has a short cut, or None."""
+    if type(row.shape).unpack is Shape.unpack:
+        return None
+    octets = protocol.shapes.schema.encode(row.ie.type_name, random_tree(row.shape.node, rng, 0))
+    return None if row.shape.unpack(octets) is None else octets
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
