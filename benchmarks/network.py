@@ -1,7 +1,7 @@
 """The simulated network with 10,000 eNBs: python benchmarks/network.py [ENBS]
 
-`sbcap mme` runs as its own process, with an SCTP association for each eNB (usrsctp on loopback). This process is the
-CBC service. Each time runs from just before an ETWS primary notification for the whole network is POSTed.
+`sbcap mme` runs as its own process, with an SCTP association for each eNB (usrsctp on loopback), and so does
+`sbcap cbc serve`. Each time runs from just before an ETWS primary notification for the whole network is POSTed.
 
 The baseline is a process that has the same associations and timers and nothing else: it sends the same S1AP
 request on each, and answers with octets of the same length.
@@ -9,7 +9,6 @@ request on each, and answers with octets of the same length.
 
 import json
 import os
-import re
 import statistics
 import subprocess
 import sys
@@ -21,9 +20,8 @@ from typing import Any
 
 import httpx
 import trio
+from _rig import SBCAP, cpu_seconds, peak_mb, serving, serving_cbc, verdicts
 
-from cbc.api import open_server
-from cbc.config import load_config
 from mme_stub.radio._attach import s1_timers
 from sbcap._tasks import background_tasks
 from sbcap.cells import generate_cells, write_cells
@@ -34,15 +32,6 @@ from sbcap_lab._running import calm_the_collector
 
 RUNS, IDLE_SECONDS, PAUSE_SECONDS = 5, 60, 2
 ALERT = {"message_id": "etws-earthquake", "area": {"whole_network": True}}
-
-
-def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def peak_mb(pid: int) -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
 
 
 async def idle_percent(pid: int) -> float:
@@ -97,76 +86,51 @@ async def wait_for(api: httpx.AsyncClient, alert: Any, status: str, cells: int) 
             await trio.sleep(0.05)
 
 
-async def whole(enbs: int, cell_list: Path) -> dict[str, Any]:
-    command = [sys.executable, "-m", "sbcap_lab", "mme", "--listen", "sctp+udp://127.0.0.1?udp=0", "--control", "0"]
+async def whole(enbs: int, directory: Path) -> dict[str, Any]:
+    options = "--listen", "sctp+udp://127.0.0.1?udp=0", "--control", "0", "--enbs", str(enbs)
     began, out, back = time.time(), [], []
-    mme = await trio.lowlevel.open_process(
-        [*command, "--enbs", str(enbs)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    )
-    try:
-        assert mme.stdout
-        ready, start = (await mme.stdout.receive_some()).decode().split(), time.time() - began
-        settings = {
-            "listen": "0",
-            "db": str(cell_list.with_name("cbc.db")),
-            "cells": str(cell_list),
-            "mme": [{"url": ready[1]}],
-        }
-        async with (
-            open_transport() as transport,
-            open_server(load_config(None, settings), transport, admin_token="benchmark") as server,
-            httpx.AsyncClient(
-                base_url=f"{server.url}/api/v1",
-                headers={"Authorization": "Bearer benchmark"},
-                trust_env=False,
-                timeout=60,
-            ) as api,
-        ):
+    async with serving(directory / "mme.log", *SBCAP, "mme", *options) as mme:
+        start = time.time() - began
+        async with serving_cbc(directory, f'[[mme]]\nurl = "{mme.url}"\n') as cbc, cbc.api() as api:
             for _ in range(RUNS):
                 await trio.sleep(PAUSE_SECONDS)
                 began = time.time()
                 alert = (await api.post("/alerts", json=ALERT)).raise_for_status().json()
                 await wait_for(api, alert, "scheduled", 3 * enbs)
                 back.append(time.time() - began)
-                [on_air] = (await api.get(f"{ready[-1]}/api/v1/network")).json()["on_air"]
+                [on_air] = (await api.get(f"{mme.ready[-1]}/api/v1/network")).json()["on_air"]
                 assert (on_air["cells"], on_air["primary"]) == (3 * enbs, True)
                 out.append(datetime.fromisoformat(on_air["last_began"]).timestamp() - began)
                 await wait_for(api, (await api.delete(f"/alerts/{alert['id']}")).json(), "cancelled", 3 * enbs)
             await trio.sleep(PAUSE_SECONDS)
-            return {
-                "out": out,
-                "back": back,
-                "idle": await idle_percent(mme.pid),
-                "mb": peak_mb(mme.pid),
-                "start": start,
-            }
-    finally:
-        mme.kill()
+            idle = await idle_percent(mme.pid)
+        return {"out": out, "back": back, "idle": idle, "mb": peak_mb(mme.pid), "start": start}
 
 
 def main(enbs: int) -> int:
     with tempfile.TemporaryDirectory() as directory:
-        with (cell_list := Path(directory, "cells.csv")).open("w") as file:
+        with Path(directory, "cells.csv").open("w") as file:
             write_cells(generate_cells(enbs), file)
-        ours = trio.run(whole, enbs, cell_list)
+        ours = trio.run(whole, enbs, Path(directory))
     base = json.loads(
         subprocess.run([sys.executable, __file__, str(enbs), "bare"], stdout=subprocess.PIPE, check=True).stdout
     )
     print(f"{enbs:,} eNBs and {3 * enbs:,} cells, ready in {ours['start']:.0f} s")
     print(f"{'':<44}{'network':>9}{'bare':>9}{'ratio':>7}")
-    met = True
-    for name, key, pick, most in (
-        ("on air in the last cell, median, s", "out", statistics.median, None),
-        ("on air in the last cell, worst, s", "out", max, 4),
-        ("every cell confirmed at the CBC, median, s", "back", statistics.median, None),
-        ("peak memory, MB", "mb", float, 1000),
-        ("idle, % of a core", "idle", float, None),
+    for name, key, pick in (
+        ("on air in the last cell, median, s", "out", statistics.median),
+        ("on air in the last cell, worst, s", "out", max),
+        ("every cell confirmed at the CBC, median, s", "back", statistics.median),
+        ("peak memory, MB", "mb", float),
+        ("idle, % of a core", "idle", float),
     ):
         value, floor = pick(ours[key]), pick(base[key])
-        verdict = f"   at most {most}: {'met' if value <= most else 'MISSED'}" if most else ""
-        print(f"{name:<44}{value:>9.2f}{floor:>9.2f}{value / max(floor, 1e-9):>7.1f}{verdict}")
-        met &= not most or value <= most
-    return 0 if met else 1
+        print(f"{name:<44}{value:>9.2f}{floor:>9.2f}{value / max(floor, 1e-9):>7.1f}")
+    return verdicts(
+        ("out and back, times the baseline", statistics.median(ours["back"]) / statistics.median(base["back"]), 3),
+        ("on air in the last cell, worst, s", max(ours["out"]), 4),
+        ("peak memory, MB", ours["mb"], 1000),
+    )
 
 
 if __name__ == "__main__":
