@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from ._numbers import check_integer, parse_number
-from ._plmn import Plmn, check_plmn, split_identity
+from ._plmn import Plmn, check_plmn, shared_plmn, split_identity
 
 
 class Area:
@@ -21,8 +21,10 @@ class Area:
         raise TypeError("Area is abstract")
 
     def __post_init__(self) -> None:
-        check_plmn(self.plmn)
-        check_integer(f"the number of {self._WHAT}", getattr(self, self._NUMBER), 0, (1 << self.BITS) - 1)
+        number = getattr(self, self._NUMBER)
+        if type(self.plmn) is not Plmn or type(number) is not int or number >> self.BITS:
+            check_plmn(self.plmn)
+            check_integer(f"the number of {self._WHAT}", number, 0, (1 << self.BITS) - 1)
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -31,7 +33,7 @@ class Area:
 
     @classmethod
     def from_packed(cls, octets: bytes) -> Self:
-        return cls(Plmn(octets[:3]), int.from_bytes(octets[3:]) >> (-cls.BITS % 8))
+        return cls(shared_plmn(octets[:3]), int.from_bytes(octets[3:]) >> (-cls.BITS % 8))
 
     @property
     def packed(self) -> bytes:

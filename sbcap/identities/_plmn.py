@@ -65,6 +65,10 @@ class Plmn:
         return f"<Plmn {self}>"
 
 
+shared_plmn = lru_cache(maxsize=256)(Plmn)
+"""As `Plmn`, for long lists, which have only a few."""
+
+
 def check_plmn(value: object) -> None:
     if not isinstance(value, Plmn):
         raise ValueError(f"the PLMN must be a Plmn, such as Plmn.parse('001-01'), not {value!r}")

@@ -134,18 +134,16 @@ class Groups(BulkList):
 
     def read(self, data: bytes, at: int) -> _Read:
         count, at = self._read_count(data, at)
-        areas, lists, zero = [], [], 1
+        size, area_of, read_cells = self._areas.STRIDE, self._areas._unpack, self._cells.read
+        pairs, zero, later_zero = [], 1, int(not self._cells.ends_in_padding)
         for _ in range(count):
-            start = at + zero + self._areas.STRIDE
-            cells = self._cells.read(data, start)
+            start = at + zero + size
+            cells = read_cells(data, start)
             if cells is None or (zero and data[at]):
                 return None
-            areas.append(data[at + zero : start])
-            lists.append(cells[0])
-            at, zero = cells[1], int(not self._cells.ends_in_padding)
-        if not count:
-            return None
-        return tuple(zip(self._areas.from_packed(b"".join(areas)), lists, strict=True)), at
+            pairs.append((area_of(data[at + zero : start]), cells[0]))
+            at, zero = cells[1], later_zero
+        return (tuple(pairs), at) if count else None
 
 
 class ListChoice(Choice):
