@@ -1,11 +1,13 @@
-"""The codec against plain asn1tools, in one run: python benchmarks/codec.py
+"""The codec against plain asn1tools and pycrate, in one run: python benchmarks/codec.py
 
 Plain asn1tools is the same module, compiled by `compile_files` and called once for each IE, once for the
 message and once for the PDU, with `check_constraints=True`. It starts from, and ends with, its own form
-of the values. Both sides are checked to agree on the octets before anything is timed.
+of the values. So does pycrate, with the S1AP module that it ships and its own checks of bounds, on the request
+that an MME makes of the typical one. Both sides are checked to agree on the octets before anything is timed.
 """
 
 import gzip
+import importlib.metadata
 import json
 import platform
 import subprocess
@@ -16,12 +18,14 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import asn1tools
+from pycrate_asn1dir.S1AP import S1AP_PDU_Descriptions
 
 import sbcap
 from sbcap.identities import CellList, Plmn
+from sbcap.protocols import Message, s1ap
 
 ROOT = Path(__file__).resolve().parent.parent
 PLAIN = asn1tools.compile_files(str(ROOT / "asn1/sbcap.asn"), "per")
@@ -42,8 +46,8 @@ def plain_decode(data: bytes) -> list[dict[str, Any]]:
 
 
 def seconds(work: Callable[[], object]) -> float:
-    """The best of five rounds, each of at least 0.2 s."""
-    timer = timeit.Timer(work)
+    """Of processor time: the best of five rounds, each of at least 0.2 s."""
+    timer = timeit.Timer(work, timer=time.process_time)
     calls, first = timer.autorange()
     return min(first, *timer.repeat(4, calls)) / calls
 
@@ -64,25 +68,39 @@ def row(name: str, ours: Callable[[], object], plain: float, target: int | None 
     return met
 
 
-def compare(title: str, data: bytes, target: int) -> bool:
-    message, trees = sbcap.decode(data), plain_decode(data)
-    assert isinstance(message, sbcap.WriteReplaceWarningRequest)
-    assert isinstance(message.warning_area, CellList)
-    fields, cells = message.fields(), list(message.warning_area)
+def pycrate_encode(value: Any) -> bytes:
+    S1AP_PDU_Descriptions.S1AP_PDU.set_val(value)
+    return bytes(S1AP_PDU_Descriptions.S1AP_PDU.to_aper())
+
+
+def pycrate_decode(data: bytes) -> Any:
+    S1AP_PDU_Descriptions.S1AP_PDU.from_aper(data)
+    return S1AP_PDU_Descriptions.S1AP_PDU.get_val()
+
+
+class Baseline(NamedTuple):
+    name: str
+    encode: Callable[[Any], bytes]
+    decode: Callable[[bytes], Any]
+
+
+def compare(title: str, message: Message, baseline: Baseline, target: int) -> bool:
+    data, kind, protocol, fields = message.encode(), type(message), message.protocol, message.fields()
+    trees, cells = baseline.decode(data), list(fields["warning_area"])
     plmn, ids = cells[0].plmn, [cell.cell_id for cell in cells]
 
     def build(**changes: Any) -> bytes:
-        return sbcap.encode(sbcap.WriteReplaceWarningRequest(**fields | changes))
+        return sbcap.encode(kind(**fields | changes))
 
     def read_every_cell() -> object:
-        return list(sbcap.inspect(data).fields["warning_area"])
+        return list(sbcap.inspect(data, protocol).fields["warning_area"])
 
-    assert build() == build(warning_area=CellList(cells)) == plain_encode(trees) == data
-    encoding, decoding = seconds(lambda: plain_encode(trees)), seconds(lambda: plain_decode(data))
-    print(f"\n{f'{title}, {len(data):,} octets':<46}{'sbcap, µs':>12}{'asn1tools, µs':>14}{'ratio':>9}   target")
+    assert build() == build(warning_area=CellList(cells)) == baseline.encode(trees) == data
+    encoding, decoding = seconds(lambda: baseline.encode(trees)), seconds(lambda: baseline.decode(data))
+    print(f"\n{f'{title}, {len(data):,} octets':<46}{'sbcap, µs':>12}{f'{baseline.name}, µs':>14}{'ratio':>9}   target")
     results = [
         row("build, validate and encode", build, encoding, target),
-        row("decode and validate", lambda: sbcap.decode(data), decoding, target),
+        row("decode and validate", lambda: sbcap.decode(data, protocol), decoding, target),
         row(
             "encode, packing the cells from integers",
             lambda: build(warning_area=CellList.from_ids(plmn, ids)),
@@ -91,7 +109,7 @@ def compare(title: str, data: bytes, target: int) -> bool:
         row("encode, packing the cells from objects", lambda: build(warning_area=CellList(cells)), encoding),
         row("decode, and make an object of each cell", read_every_cell, decoding),
     ]
-    ours, plain = peak_octets(lambda: sbcap.decode(data)), peak_octets(lambda: plain_decode(data))
+    ours, plain = peak_octets(lambda: sbcap.decode(data, protocol)), peak_octets(lambda: baseline.decode(data))
     print(f"  {'peak memory of decoding, kB':<44}{ours / 1e3:>12,.0f}{plain / 1e3:>14,.0f}{plain / ours:>9,.1f}")
     return all(results)
 
@@ -112,9 +130,22 @@ def main() -> int:
     message = sbcap.decode(bytes.fromhex(typical))
     assert isinstance(message, sbcap.WriteReplaceWarningRequest)
     cells = CellList.from_ids(Plmn.parse("001-01"), range(1, 65536))
+    assert message.encode().hex() == typical
     largest = replace(message, warning_area=cells)
-    print(f"Python {platform.python_version()}, {platform.machine()}, asn1tools {asn1tools.__version__}")
-    met = [compare("Typical request", bytes.fromhex(typical), 5), compare("65,535 cells", sbcap.encode(largest), 100)]
+    relayed = s1ap.WriteReplaceWarningRequest(
+        **{name: value for name, value in message.fields().items() if name not in ("tais", "send_indication")}
+    )
+    plain, pycrate = (
+        Baseline("asn1tools", plain_encode, plain_decode),
+        Baseline("pycrate", pycrate_encode, pycrate_decode),
+    )
+    versions = [f"{name} {importlib.metadata.version(name)}" for name in (plain.name, pycrate.name)]
+    print(f"Python {platform.python_version()}", platform.machine(), *versions, sep=", ")
+    met = [
+        compare("Typical request", message, plain, 10),
+        compare("The same on S1AP", relayed, pycrate, 20),
+        compare("65,535 cells", largest, plain, 100),
+    ]
     print(f"\nFrom start to exit, median of five (Python alone takes {start_up('-c', 'pass'):.2f} s)")
     for name, pdu in ("the typical request", typical), ("one that loads asn1tools", vectors["wrw-req-every-eps-ie"]):
         print(f"  sbcap decode, {name:<30}{start_up('-m', 'sbcap_lab', 'decode', pdu):>10.2f} s")
