@@ -72,6 +72,9 @@ class CellConfig:
         for area in self.emergency_areas:
             check_integer("an emergency area id", area, 0, 0xFFFFFF)
 
+    def __hash__(self) -> int:
+        return hash(self.id)
+
     @property
     def radio(self) -> Radio:
         return _RADIOS[type(self.id), type(self.tai)]
