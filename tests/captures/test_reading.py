@@ -227,3 +227,14 @@ def test_damaged_captures_raise_only_capture_error_and_harm_no_tool(zipped):
             list(findings(Traffic(io.BytesIO(data))))
             [(list(story.facts()), story.arrows()) for story in tell(Traffic(io.BytesIO(data)).pdus())]
     assert CaptureError in outcomes
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "pcaps").glob("*.pcap")), ids=lambda path: path.stem)
+def test_json_lines_are_as_the_json_module_writes_them_however_they_are_batched(path, capsys, monkeypatch):
+    _decode.run([str(path)], None, True, False)
+    lines = capsys.readouterr().out.splitlines()
+    assert lines
+    assert lines == [json.dumps(json.loads(line)) for line in lines]
+    monkeypatch.setattr(_decode, "_BATCH", 1)
+    _decode.run([str(path)], None, True, False)
+    assert capsys.readouterr().out.splitlines() == lines
