@@ -29,7 +29,7 @@ from typing import Any, NamedTuple
 import httpx
 import numpy as np
 import trio
-from _rig import TOKEN, Server, peak_mb, serving, serving_cbc, verdicts
+from _rig import TOKEN, Server, cpu_seconds, peak_mb, serving, serving_cbc, verdicts
 
 import sbcap
 from sbcap._tasks import background_tasks
@@ -89,6 +89,7 @@ class Sending(NamedTuple):
 class Intake(NamedTuple):
     seconds: float
     slowest_answer: float
+    cpu_seconds: float
 
 
 def http_request(method: str, path: str, body: str = "") -> bytes:
@@ -149,14 +150,14 @@ async def send(server: Server, mmes: Mmes, alert: str, requests: int, serial: in
 
 
 def poll(server: Server, alert_id: str, scheduled: int) -> Intake:
-    began, slowest = time.perf_counter(), 0.0
+    began, slowest, used = time.perf_counter(), 0.0, cpu_seconds(server.pid)
     while (asked := time.perf_counter()) < began + 300:
         with socket.create_connection(address_of(server)) as connection, connection.makefile("rb") as response:
             connection.sendall(http_request("GET", f"/alerts/{alert_id}"))
             done = json_of(response.read())["cells"]["scheduled"] == scheduled
         slowest = max(slowest, time.perf_counter() - asked)
         if done:
-            return Intake(time.perf_counter() - began, slowest)
+            return Intake(time.perf_counter() - began, slowest, cpu_seconds(server.pid) - used)
         time.sleep(POLL_SECONDS)
     raise TimeoutError("the indications were not all counted")
 
@@ -254,6 +255,7 @@ class Bench:
         print(f"Its indications: {len(pdus):,} PDUs, {sum(map(len, pdus)):,} octets")
         intakes, alert_id = await self.intakes(everywhere, sending, len(table))
         ours = show("until every cell is counted", [intake.seconds for intake in intakes])
+        show("of the CBC's processor time", [intake.cpu_seconds for intake in intakes])
         show("the API's slowest answer meanwhile", [intake.slowest_answer for intake in intakes])
         async with self.bare(everywhere, sending) as (server, repeat):
             bare = [await indicate(server, self._mmes, await repeat(), len(pdus)) for _ in range(INTAKE_RUNS)]
