@@ -120,9 +120,7 @@ def main() -> int:
         print(f"{name:<32}{result.seconds:>8.1f}{result.cpu_seconds:>8.1f}{result.megabytes:>8.0f}")
     met = theirs.seconds / own.seconds >= TARGET
     print(f"{theirs.cpu_seconds / own.cpu_seconds:.1f} times as fast by processor time")
-    print(
-        f"{theirs.seconds / own.seconds:.1f} times as fast by the clock; at least {TARGET}: {'met' if met else 'MISSED'}"
-    )
+    print(f"{theirs.seconds / own.seconds:.1f} times by the clock; at least {TARGET}: {'met' if met else 'MISSED'}")
     return 0 if met else 1
 
 
