@@ -2,7 +2,8 @@
 
 from sbcap import StopWarningRequest, WriteReplaceWarningRequest
 from sbcap.cbs import Content, Coordinates, WarningType, message_class
-from sbcap.identities import TaiList, check_integer
+from sbcap.identities import TaiList
+from sbcap.identities._numbers import check_integer
 from sbcap.protocols import WarningArea
 
 MAX_PERIOD = 131071

@@ -11,7 +11,8 @@ from itertools import count
 
 import trio
 
-from sbcap.identities import Ecgi, GlobalEnbId, parse_number
+from sbcap.identities import Ecgi, GlobalEnbId
+from sbcap.identities._numbers import parse_number
 from sbcap.sctp import Backend, Endpoint, Transport
 
 from ._fault import Action, Fault

@@ -11,7 +11,8 @@ import trio
 from sbcap._tasks import background_tasks
 from sbcap.capture import PcapWriter
 from sbcap.cbs import Point
-from sbcap.identities import AnyCell, GlobalEnbId, Plmn, check_integer
+from sbcap.identities import AnyCell, GlobalEnbId, Plmn
+from sbcap.identities._numbers import check_integer
 from sbcap.sctp import Endpoint, Transport
 
 from ._air import Air

@@ -11,7 +11,8 @@ from pathlib import Path
 from cbc import Delivery, LinkError, open_link, stop_request, write_request
 from sbcap import StopWarningRequest, WriteReplaceWarningRequest, cbs
 from sbcap.capture import PcapWriter
-from sbcap.identities import CellList, Ecgi, TaiList, parse_number
+from sbcap.identities import CellList, Ecgi, TaiList
+from sbcap.identities._numbers import parse_number
 from sbcap.protocols import sbc_ap
 from sbcap.protocols._fields import to_json
 from sbcap.sctp import Endpoint, SctpError, open_transport

@@ -97,10 +97,13 @@ class Ledger:
 
     def write_accepted(self, part: int, unknown_areas: Keys, unknown_cells: Keys) -> None:
         rows = self._rows(part)
-        unknown = find(unknown_areas, self._areas[rows])[1] | find(unknown_cells, self._keys[rows])[1]
-        self._taken[rows[~unknown]] = self._maybe_on_air[rows[~unknown]] = True
-        self._move(rows[~unknown & (self._via[rows] == UNKNOWN)], (S.REFUSED, S.UNKNOWN_AREA), S.SENT)
-        self._fail(rows[unknown], S.UNKNOWN_AREA)
+        if len(unknown_areas) or len(unknown_cells):
+            unknown = find(unknown_areas, self._areas[rows])[1] | find(unknown_cells, self._keys[rows])[1]
+            self._fail(rows[unknown], S.UNKNOWN_AREA)
+            rows = rows[~unknown]
+        self._taken[rows] = self._maybe_on_air[rows] = True
+        doubted = rows[self._states[rows] != S.SENT.value]
+        self._move(doubted[self._via[doubted] == UNKNOWN], (S.REFUSED, S.UNKNOWN_AREA), S.SENT)
 
     def write_refused(self, part: int, state: CellState) -> None:
         self._fail(self._rows(part), state)
@@ -154,7 +157,7 @@ class Ledger:
         if report.stop != self._batches_stop:
             self._apply()
         self.heard, self._batches_stop = True, report.stop
-        self._batches.setdefault(pool, Batch()).add(report)
+        (self._batches.get(pool) or self._batches.setdefault(pool, Batch())).add(report)
 
     def _apply(self) -> None:
         batches, self._batches = self._batches, {}
@@ -206,7 +209,8 @@ class Ledger:
         rows = order[bounds[part] : bounds[part + 1]]
         if self._parts[part].names_cells:
             return rows
-        strays = order[: bounds[0]]
+        if not len(strays := order[: bounds[0]]):
+            return rows
         return np.concatenate([strays[self._keys[strays] >> RADIO_SHIFT == self._parts[part].radio], rows])
 
     def _of_pool(self, part: int, pool: int) -> Rows:
@@ -217,6 +221,5 @@ class Ledger:
         self._move(rows[~self._taken[rows]], (S.SENT, S.REFUSED, S.UNKNOWN_AREA), state)
 
     def _move(self, rows: Rows, sources: tuple[CellState, ...], to: CellState) -> None:
-        change = np.arange(len(CellState), dtype=np.uint8)
-        change[list(sources)] = to
-        self._states[rows] = change[self._states[rows]]
+        change = bytes.maketrans(bytes(sources), bytes([to] * len(sources)))
+        self._states[rows] = np.frombuffer(self._states[rows].tobytes().translate(change), np.uint8)

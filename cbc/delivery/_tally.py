@@ -21,11 +21,12 @@ _NOT_FAILED = {
     CellState.LAPSED: 2,
 }
 _STATUS = np.array([_NOT_FAILED.get(state, 3) for state in CellState], np.uint8)
+_STATUS_BY_OCTET = _STATUS.tobytes().ljust(256, b"\0")
 
 
 def status_of(states: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """Indexes into `STATUSES`."""
-    return _STATUS[states]
+    return np.frombuffer(states.tobytes().translate(_STATUS_BY_OCTET), np.uint8)  # far quicker than indexing
 
 
 def combine(snapshots: Sequence[Snapshot]) -> Snapshot:
@@ -41,7 +42,7 @@ def combine(snapshots: Sequence[Snapshot]) -> Snapshot:
         own, counts = np.full(len(keys), CellState.SENT, np.uint8), np.zeros(len(keys), np.uint16)
         rows = slice(None) if same else np.searchsorted(keys, snapshot.keys)
         own[rows], counts[rows] = snapshot.states, snapshot.broadcasts
-        states, broadcasts = np.where(_STATUS[own] > _STATUS[states], own, states), np.minimum(broadcasts, counts)
+        states, broadcasts = np.where(status_of(own) > status_of(states), own, states), np.minimum(broadcasts, counts)
     return Snapshot(keys, states, broadcasts)
 
 
@@ -60,7 +61,10 @@ def with_remains(snapshot: Snapshot, earlier: Snapshot) -> Snapshot:
 
 
 def count_statuses(snapshot: Snapshot) -> dict[str, int]:
-    counts = dict(zip(STATUSES, np.bincount(_STATUS[snapshot.states], minlength=len(STATUSES)).tolist(), strict=True))
+    counts = dict.fromkeys(STATUSES, 0)
+    for state, status in _NOT_FAILED.items():  # comparisons are many times quicker than a table
+        counts[STATUSES[status]] += int(np.count_nonzero(snapshot.states == state.value))
+    counts["failed"] = len(snapshot.states) - sum(counts.values())
     return {"targeted": len(snapshot.keys)} | {
         name: counts[name] for name in ("scheduled", "failed", "cancelled", "unconfirmed")
     }

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 from lxml import etree
 
-from sbcap.identities import Ecgi, parse_number
+from sbcap.identities import Ecgi
+from sbcap.identities._numbers import parse_number
 
 from ._alert import format_time
 from ._elements import Children

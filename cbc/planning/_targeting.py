@@ -9,8 +9,10 @@ where they are few. BSCs and RNCs are given cells.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbcap.cells import CellTable, Region, cells_meeting_circle
 from sbcap.cells._boundaries import Boundaries
@@ -124,7 +126,7 @@ class _Builder:
     def finish(self) -> Target:
         keys = np.concatenate(self._keys)
         part_of = np.repeat(np.arange(len(self._parts), dtype=np.int32), [len(some) for some in self._keys[1:]])
-        order = np.argsort(keys, kind="stable")
+        order = _order(keys)
         return Target(tuple(self._parts), keys[order], np.concatenate(self._areas)[order], part_of[order])
 
     def add_area(self, area: Area, boundaries: Boundaries) -> None:
@@ -201,26 +203,29 @@ class _Builder:
             self.notes += [] if table.geocodes or boundaries else [NO_GEOCODES]
 
     def _add_rows(self, table: CellTable, rows: Rows) -> None:
-        keys = table.keys[rows]
-        for radio in map(Radio, distinct(keys >> RADIO_SHIFT).tolist()):
-            own = rows[rows_of_radio(keys, radio)]
+        """The rows are in order."""
+        for radio in Radio:
+            span = rows_of_radio(table.keys, radio)
+            if not len(own := rows[slice(*np.searchsorted(rows, [span.start, span.stop]))]):
+                continue
             if self._serves(radio):
                 self._add_rows_of(radio, table, own)
             else:
                 self._note_unserved(radio, len(own))
 
     def _add_rows_of(self, radio: Radio, table: CellTable, rows: Rows) -> None:
-        rows = rows[np.argsort(table.areas_of(rows), kind="stable")]
-        areas = table.areas_of(rows)
+        order = _order(areas := table.areas_of(rows))
+        rows, areas = rows[order], areas[order]
         starts = np.flatnonzero(starts_of_runs(areas))
         sizes = np.diff(starts, append=len(rows))
         covered = sizes == table.area_sizes(areas[starts])
         whole = np.repeat(covered & (not radio or (radio.is_5gs and covered.sum() <= _FEW_5GS_AREAS)), sizes)
-        group = 2 * table.pool_of[rows].astype(np.int64) + ~whole
-        order = np.argsort(group, kind="stable")
-        for run in np.split(order, np.flatnonzero(starts_of_runs(group[order])))[1:]:
-            add = self._add_whole_areas if whole[run[0]] else self._add_cells
-            add(table.pools[table.pool_of[rows[run[0]]]], table.keys[rows[run]], areas[run])
+        order = _order(group := 2 * table.pool_of[rows] + ~whole)
+        keys, areas, group = table.keys[rows[order]], areas[order], group[order]
+        for start, end in pairwise([*np.flatnonzero(starts_of_runs(group)).tolist(), len(group)]):
+            pool, partly = divmod(int(group[start]), 2)
+            add = self._add_cells if partly else self._add_whole_areas
+            add(table.pools[pool], keys[start:end], areas[start:end])
 
     def _add_whole_areas(self, pool: str | None, keys: Keys, areas: Keys) -> None:
         radio, starts = radio_of_key(int(keys[0])), np.flatnonzero(starts_of_runs(areas))
@@ -264,6 +269,11 @@ def _sizes(radio: Radio) -> tuple[int, int, int]:
     if not radio.has_sibs:
         return 7, 0, _MAX_CONTROLLED_CELLS
     return 7 + (radio is Radio.NR), 6 + radio.is_5gs, _MAX_ITEMS
+
+
+def _order(values: NDArray[np.signedinteger]) -> Rows | slice:
+    """The index that sorts them. Where a network is numbered region by region, nothing has to be moved."""
+    return slice(None) if (values[1:] >= values[:-1]).all() else np.argsort(values, kind="stable")
 
 
 def _union(found: list[Rows], size: int) -> Rows:

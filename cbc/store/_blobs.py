@@ -2,7 +2,8 @@
 
     version (1 octet), then with zlib: sections, each behind its length (4 octets, little-endian)
 
-Arrays are little-endian. Keys and areas are stored as the differences between neighbours, which compress well.
+Arrays are little-endian. Compression costs time by the octet, so each is made short before it: keys become the steps
+between neighbours, and areas and parts become runs. Version 1, which is still read, had neither runs nor short steps.
 """
 
 import json
@@ -10,14 +11,16 @@ import zlib
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sbcap.cells._keys import LISTS, Keys
+from sbcap.cells._keys import LISTS, Keys, starts_of_runs
 from sbcap.identities import EmergencyAreaList, Radio
 
 from ..delivery import Snapshot
 from ..planning import Part, Target
 
-_VERSION = b"\1"
+_VERSION = 2
+_FAR = 0xFFFF
 
 
 def _kinds(radio: Radio) -> dict[str, Any]:
@@ -42,8 +45,8 @@ def pack_target(target: Target) -> bytes:
     return _join(
         json.dumps(parts).encode(),
         _steps(target.keys),
-        _steps(target.areas),
-        target.part_of.astype("<i4").tobytes(),
+        _runs(target.areas),
+        _runs(target.part_of),
         *lists,
     )
 
@@ -51,7 +54,9 @@ def pack_target(target: Target) -> bytes:
 def unpack_target(blob: bytes) -> Target:
     header, keys, areas, part_of, *lists = _split(blob)
     parts = map(_part, json.loads(header), lists[::2], lists[1::2])
-    return Target(tuple(parts), _sums(keys), _sums(areas), np.frombuffer(part_of, "<i4").astype(np.int32))
+    if blob[0] == 1:
+        return Target(tuple(parts), _old_sums(keys), _old_sums(areas), np.frombuffer(part_of, "<i4").astype(np.int32))
+    return Target(tuple(parts), _sums(keys), _repeated(areas), _repeated(part_of).astype(np.int32))
 
 
 def pack_snapshot(snapshot: Snapshot) -> bytes:
@@ -61,25 +66,51 @@ def pack_snapshot(snapshot: Snapshot) -> bytes:
 
 def unpack_snapshot(blob: bytes) -> Snapshot:
     keys, states, broadcasts = _split(blob)
-    return Snapshot(_sums(keys), np.frombuffer(states, np.uint8), np.frombuffer(broadcasts, "<u2").astype(np.uint16))
+    return Snapshot(
+        (_old_sums if blob[0] == 1 else _sums)(keys),
+        np.frombuffer(states, np.uint8),
+        np.frombuffer(broadcasts, "<u2").astype(np.uint16),
+    )
 
 
 def _steps(keys: Keys) -> bytes:
+    """Their number in 4 octets; each step in 2, or `_FAR`; then those that are far, in 8."""
     steps = keys.astype("<i8")
     steps[1:] -= keys[:-1]
-    return steps.tobytes()
+    short, far = steps.astype("<u2"), np.flatnonzero(steps.view("<u8") >= _FAR)
+    short[far] = _FAR
+    return b"".join([len(keys).to_bytes(4, "little"), short.data, steps[far].data])
 
 
-def _sums(steps: bytes) -> Keys:
+def _sums(octets: bytes) -> Keys:
+    count = int.from_bytes(octets[:4], "little")
+    steps = np.frombuffer(octets[4 : 4 + 2 * count], "<u2").astype(np.int64)
+    steps[steps == _FAR] = np.frombuffer(octets[4 + 2 * count :], "<i8")
+    return np.cumsum(steps)
+
+
+def _old_sums(steps: bytes) -> Keys:
     return np.cumsum(np.frombuffer(steps, "<i8"), dtype=np.int64)
 
 
+def _runs(values: NDArray[Any]) -> bytes:
+    """As `_steps`: where each run of equal values ends, then the value of each."""
+    starts = np.flatnonzero(starts_of_runs(values))
+    return _steps(np.concatenate([starts + np.diff(starts, append=len(values)), values[starts]]))
+
+
+def _repeated(runs: bytes) -> Keys:
+    ends, values = np.split(_sums(runs), 2)
+    return np.repeat(values, np.diff(ends, prepend=0))
+
+
 def _join(*sections: bytes) -> bytes:
-    return _VERSION + zlib.compress(b"".join(piece for s in sections for piece in (len(s).to_bytes(4, "little"), s)), 1)
+    data = b"".join(piece for section in sections for piece in (len(section).to_bytes(4, "little"), section))
+    return _VERSION.to_bytes() + zlib.compress(data, 1)
 
 
 def _split(blob: bytes) -> list[bytes]:
-    if blob[:1] != _VERSION:
+    if not 1 <= blob[0] <= _VERSION:
         raise ValueError(f"stored data has layout {blob[0]}, which is newer than this program")
     data, at, sections = zlib.decompress(blob[1:]), 0, []
     while at < len(data):

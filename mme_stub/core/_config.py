@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sbcap.identities import Plmn, check_integer
+from sbcap.identities import Plmn
+from sbcap.identities._numbers import check_integer
 from sbcap.sctp import Endpoint
 
 from ._likeness import LIKENESSES

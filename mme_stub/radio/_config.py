@@ -19,8 +19,8 @@ from sbcap.identities import (
     Sai,
     Tai,
     Tai5gs,
-    check_integer,
 )
+from sbcap.identities._numbers import check_integer
 
 from .._geometry import bearing, distance_m, towards, wrapped
 

@@ -17,7 +17,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
-from sbcap.identities import Radio, check_integer
+from sbcap.identities import Radio
+from sbcap.identities._numbers import check_integer
 from sbcap.protocols import Message, Reading, Reason, Verdict, judge, refuse
 
 from ._cell import MAX_WARNINGS, Broadcast, Cell

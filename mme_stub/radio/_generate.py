@@ -26,8 +26,8 @@ from sbcap.identities import (
     Sai,
     Tai,
     Tai5gs,
-    check_integer,
 )
+from sbcap.identities._numbers import check_integer
 
 from ._bsc import Bsc
 from ._config import MAX_ENBS, CellConfig, Coverage, EnbConfig, GnbConfig

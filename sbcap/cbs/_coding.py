@@ -4,7 +4,7 @@ import re
 from enum import Enum
 from typing import Self
 
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 
 
 class Alphabet(Enum):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from .._errors import DecodeError
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 
 _WAIT, _POLYGON, _CIRCLE = 1, 2, 3
 _STEPS = 1 << 22

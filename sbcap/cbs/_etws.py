@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import Self
 
 from .._errors import DecodeError
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 
 
 class EtwsKind(IntEnum):

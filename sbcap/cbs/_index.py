@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from .._errors import DecodeError
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 from . import _gsm7
 from ._coding import Alphabet
 from ._content import Content

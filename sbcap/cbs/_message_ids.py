@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cache
 
-from ..identities import check_integer, parse_number
+from ..identities._numbers import check_integer, parse_number
 
 
 class Family(Enum):

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import Self
 
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 
 
 class Scope(IntEnum):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from .._errors import DecodeError
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 from ._content import PAGE_OCTETS, Content
 
 TRIGGER_MESSAGE_ID = 4400

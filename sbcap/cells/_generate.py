@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..identities import Plmn, Radio, check_integer
+from ..identities import Plmn, Radio
+from ..identities._numbers import check_integer
 from ._geometry import EARTH_RADIUS_M
 from ._keys import RADIO_SHIFT, plmn_key
 from ._table import CellTable

@@ -19,14 +19,14 @@ from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from ._keys import Rows
-from ._table import CellTable, Floats
+from ._table import GRID, SLACK, CellTable, Floats, grid_lines
 
 EARTH_RADIUS_M = 6_371_000.0
 _DEGREE_M = EARTH_RADIUS_M * math.pi / 180
 _ARC_POINTS, _POLAR_ARC_POINTS = 33, 721
 _BATCH = 20_000
 MAX_CROSSINGS, _MAX_NEIGHBOURS = 10_000, 500_000
-_GRID, _SLACK = 64, 1e-9
+_MANY = GRID**2 * 8
 _STRAIGHT_DEGREES = 0.02
 """An edge of this length bends by well under a metre when it is projected."""
 _REACH = 1.01 / _DEGREE_M
@@ -113,6 +113,10 @@ class Region:
             rows = table.rows_between(south - reach, north + reach)
             widest = _half_widths(np.array([reach]), np.array([max(abs(south), abs(north)) + reach]))[0]
             shapely.prepare(piece)
+            if len(rows) > max(_MANY, len(table) // 4):
+                inside = _well_inside(table, piece)
+                found.append(_by_outline(table, np.flatnonzero(inside), partial(shapely.intersects, piece)))
+                rows = np.flatnonzero(~inside & (table.latitudes >= south - reach) & (table.latitudes <= north + reach))
             for turn in 0, -360, 360:  # a cell may reach across the antimeridian
                 if west - widest <= 180 + turn and east + widest >= turn - 180:
                     longitudes = table.longitudes[rows] + turn
@@ -197,20 +201,26 @@ def _meeting(table: CellTable, rows: Rows, piece: BaseGeometry, turn: int) -> li
 
 def _sites_in(shape: BaseGeometry, x: Floats, y: Floats) -> NDArray[np.bool_]:
     """Where there are many, all those in a square of a grid that no edge crosses are decided together."""
-    if len(x) < _GRID**2 * 8:
+    if len(x) < _MANY:
         return np.asarray(shapely.intersects_xy(shape, x, y))
-    (column, across), (row, down) = _grid_lines(x), _grid_lines(y)
-    squares = shapely.box(across[:-1, None] - _SLACK, down[:-1] - _SLACK, across[1:, None] + _SLACK, down[1:] + _SLACK)
+    (column, across), (row, down) = grid_lines(x), grid_lines(y)
+    squares = _squares(across, down)
     inside = shapely.covers(shape, squares)[column, row]
     mixed = np.flatnonzero(shapely.intersects(shape, squares)[column, row] & ~inside)
     inside[mixed] = shapely.intersects_xy(shape, x[mixed], y[mixed])
     return np.asarray(inside)
 
 
-def _grid_lines(values: Floats) -> tuple[Rows, Floats]:
-    """Each value's square along one axis, and the lines between the squares."""
-    low, step = values.min(), (np.ptp(values) + _SLACK) / _GRID
-    return ((values - low) / step).astype(np.intp), low + step * np.arange(_GRID + 1)
+def _squares(across: Floats, down: Floats) -> NDArray[np.object_]:
+    return np.asarray(
+        shapely.box(across[:-1, None] - SLACK, down[:-1] - SLACK, across[1:, None] + SLACK, down[1:] + SLACK)
+    )
+
+
+def _well_inside(table: CellTable, piece: BaseGeometry) -> NDArray[np.bool_]:
+    """For each row, whether the shape covers the whole square of its site."""
+    square_of, across, down = table.squares
+    return np.append(shapely.covers(piece, _squares(across, down)), False).take(square_of)
 
 
 def _within_reach(piece: BaseGeometry, x: Floats, y: Floats, widths: Floats) -> NDArray[np.bool_]:

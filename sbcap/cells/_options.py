@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..identities import Plmn, check_integer, parse_number
+from ..identities import Plmn
+from ..identities._numbers import check_integer, parse_number
 from ._values import MAX_RADIUS_M, radio_of
 
 _NO_FILE_ENCODINGS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7"}

@@ -12,6 +12,14 @@ from ._keys import NUMBER_MASK, RADIO_SHIFT, Keys, Rows, find, spans, starts_of_
 
 Floats = NDArray[np.float64]
 
+GRID, SLACK = 64, 1e-9
+
+
+def grid_lines(values: Floats) -> tuple[Rows, Floats]:
+    """Each value's square along one axis, and the lines between the squares."""
+    low, step = values.min(), (np.ptp(values) + SLACK) / GRID
+    return ((values - low) / step).astype(np.intp), low + step * np.arange(GRID + 1)
+
 
 @dataclass(frozen=True, eq=False)
 class CellTable:
@@ -70,12 +78,22 @@ class CellTable:
         return rows[np.searchsorted(latitudes, south) : np.searchsorted(latitudes, north, "right")]
 
     @cached_property
+    def squares(self) -> tuple[NDArray[np.uint16], Floats, Floats]:
+        """A grid over the sites: each row's square, and the lines across and down. No position is one past the last."""
+        square_of, placed = np.full(len(self), GRID**2, np.uint16), ~np.isnan(self.latitudes)
+        if not placed.any():
+            return square_of, np.zeros(GRID + 1), np.zeros(GRID + 1)
+        (column, across), (row, down) = grid_lines(self.longitudes[placed]), grid_lines(self.latitudes[placed])
+        square_of[placed] = column * GRID + row
+        return square_of, across, down
+
+    @cached_property
     def largest_radius(self) -> float:
         return float(self.radii.max(initial=0))
 
     def build_indexes(self) -> None:
         """Do now what the first query would have to."""
-        _ = self._by_area, self._by_latitude, self.largest_radius, self.lte_rows, self.without_position
+        _ = self._by_area, self._by_latitude, self.largest_radius, self.lte_rows, self.without_position, self.squares
 
     def _area_bounds(self, areas: Keys) -> tuple[Rows, Rows]:
         known, bounds, _ = self._by_area

@@ -20,7 +20,6 @@ from ._lists import (
     TaiList,
 )
 from ._nodes import EnbKind, GlobalEnbId, GlobalGnbId, GlobalNgEnbId
-from ._numbers import check_integer, parse_number
 from ._plmn import Plmn
 from ._radio import Radio
 
@@ -51,6 +50,4 @@ __all__ = [
     "Tai5gs",
     "Tai5gsList",
     "TaiList",
-    "check_integer",
-    "parse_number",
 ]

@@ -8,7 +8,8 @@ from enum import StrEnum
 from typing import Any, Self, TypeVar
 
 from .._errors import DecodeError
-from ..identities import EnbKind, GlobalGnbId, GlobalNgEnbId, Plmn, Tai5gs, Tai5gsList, check_integer
+from ..identities import EnbKind, GlobalGnbId, GlobalNgEnbId, Plmn, Tai5gs, Tai5gsList
+from ..identities._numbers import check_integer
 from ..protocols.ngap import RanNode
 from ._http import Body
 

@@ -10,7 +10,7 @@ from enum import IntEnum
 from typing import NamedTuple, Self
 
 from .._errors import DecodeError
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 
 MAX_PDU_OCTETS = 2 * 1024 * 1024
 """The largest PDU that is coded or carried. A request with 65,535 cells and as many TAIs is 852 kB."""

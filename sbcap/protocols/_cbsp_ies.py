@@ -6,7 +6,8 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from .._errors import DecodeError
-from ..identities import Plmn, check_integer
+from ..identities import Plmn
+from ..identities._numbers import check_integer
 from ._cbsp_types import (
     DISCRIMINATORS,
     PERIODS,

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Literal, Self
 
-from ..identities import Cgi, Plmn, check_integer
+from ..identities import Cgi, Plmn
+from ..identities._numbers import check_integer
 from ..identities._plmn import check_plmn
 from ._values import NumberedCause
 

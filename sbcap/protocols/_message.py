@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, get_args
 
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 from ..per import Criticality, PduKind, RawIe
 from ..per._pdu import ie_header, pdu_header, write_body, write_envelope, write_ie, write_open_type
 from ..per._shapes import Shape, Text

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, get_args
 
-from ..identities import CellCountList, CellList, EmergencyAreaList, Plmn, Tai, TaiList, check_integer
+from ..identities import CellCountList, CellList, EmergencyAreaList, Plmn, Tai, TaiList
+from ..identities._numbers import check_integer
 from ..per._bulk import groups, list_choice, packed
 from ..per._schema import Node, Schema, bits_from_tree, bits_to_tree
 from ..per._shapes import List, Maker, NestedIe, OctetNumber, Shape, Shapes, choice, enumerated, record, wrong_type

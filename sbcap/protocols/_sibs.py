@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from .._errors import DecodeError
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 from ..per._schema import bits_from_tree, bits_to_tree, load_module
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from .._errors import DecodeError
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 from ._sibs import _AboutWarning, _check_octets
 
 __all__ = ["PAGE_OCTETS", "PRIMARY_OCTETS", "GsmPage", "Primary", "UmtsMessage", "paginate"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ipaddress import IPv6Address, ip_address
 from typing import Self
 
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 
 DEFAULT_UDP_PORT = 9899
 """RFC 6951 5.1."""

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import trio
 
 from ..capture import Address
-from ..identities import check_integer
+from ..identities._numbers import check_integer
 from ..per import MAX_PDU_OCTETS
 from ..tcp import Tcp
 from ._endpoint import Endpoint

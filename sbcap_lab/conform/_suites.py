@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 import httpx
 import trio
 
-from sbcap.identities import GlobalEnbId, Plmn, Tai, check_integer, parse_number
+from sbcap.identities import GlobalEnbId, Plmn, Tai
+from sbcap.identities._numbers import check_integer, parse_number
 from sbcap.protocols import s1ap, sbc_ap
 from sbcap.sctp import Endpoint, Transport
 from sbcap.sctp._endpoint import _is_loopback

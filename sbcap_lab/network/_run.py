@@ -25,7 +25,8 @@ from mme_stub import (
 from mme_stub._air import MAX_HANDSETS
 from sbcap._tasks import background_tasks
 from sbcap.capture import PcapWriter
-from sbcap.identities import Plmn, check_integer
+from sbcap.identities import Plmn
+from sbcap.identities._numbers import check_integer
 from sbcap.protocols import s1ap, sbc_ap
 from sbcap.sctp import Endpoint, Transport, open_transport
 

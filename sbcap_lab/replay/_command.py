@@ -8,7 +8,8 @@ from pathlib import Path
 from sbcap._tasks import background_tasks
 from sbcap.capture import PcapWriter
 from sbcap.cbs import message_class
-from sbcap.identities import Plmn, check_integer, parse_number
+from sbcap.identities import Plmn
+from sbcap.identities._numbers import check_integer, parse_number
 from sbcap.protocols import inspect, sbc_ap
 from sbcap.sctp import Endpoint, open_transport
 

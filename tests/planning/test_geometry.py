@@ -112,6 +112,6 @@ def test_the_grid_for_many_sites_changes_no_answer(monkeypatch):
     radii = 1.1 + 0.4 * np.cos(7 * angles)
     region = Region([[np.column_stack([-97.5 + radii * np.cos(angles), 35.35 + radii * np.sin(angles)]).tolist()]])
     with_grid = set(region.cells_meeting(table).tolist())
-    monkeypatch.setattr(_geometry, "_GRID", 1000)
+    monkeypatch.setattr(_geometry, "_MANY", 10**9)
     assert with_grid == set(region.cells_meeting(table).tolist())
     assert 20_000 < len(with_grid) < 40_000
