@@ -51,7 +51,7 @@ class Core:
         self.dropped_entries = 0
         self.stirred = trio.Event()
         """Set when there is progress to store."""
-        self._threads = environment.threads
+        self.has_threads = environment.threads
         self._store_thread, self._glances = trio.CapacityLimiter(1), trio.CapacityLimiter(4)
         self._listeners: set[trio.MemorySendChannel[Event]] = set()
 
@@ -66,13 +66,19 @@ class Core:
         return await self.compute(query, *arguments, limiter=self._glances)
 
     async def apart(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
-        """In a thread of its own, for the lease and the turn, which no crowd of requests may hold up."""
-        return await self.compute(query, *arguments, limiter=trio.CapacityLimiter(1))
+        """In a thread of its own, for the lease and the turn, which no crowd of requests may hold up.
+
+        A caller that is cancelled leaves it running, so that a silent database does not draw out a term's end.
+        """
+        if self.has_threads:
+            limiter = trio.CapacityLimiter(1)
+            return await trio.to_thread.run_sync(query, *arguments, abandon_on_cancel=True, limiter=limiter)
+        return await self.compute(query, *arguments)
 
     async def compute(
         self, work: Callable[[*Arguments], T], *arguments: *Arguments, limiter: trio.CapacityLimiter | None = None
     ) -> T:
-        if self._threads:
+        if self.has_threads:
             return await trio.to_thread.run_sync(work, *arguments, limiter=limiter)
         await trio.lowlevel.checkpoint()
         return work(*arguments)

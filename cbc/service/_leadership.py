@@ -9,8 +9,12 @@ import math
 import os
 import secrets
 import socket
+import threading
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import trio
 
@@ -23,8 +27,22 @@ from ._turns import Turns
 _log = logging.getLogger(__name__)
 
 _WATCH_SECONDS, _RENEW_SECONDS, _GOOD_SECONDS, _TAKEOVER_SECONDS = 0.2, 0.5, 2.5, 3.0
-_LATE_SECONDS = 10
+_BUSY_SECONDS = 30
+"""For so long the lease is renewed for an event loop that gives no sign of life."""
+_LATE_SECONDS = _BUSY_SECONDS + 10
 """A request that was sent so long before the last renewal may yet have been under way when the term ended."""
+
+
+@dataclass
+class _Term:
+    """Threads share it."""
+
+    token: int
+    renewed: tuple[float, float]
+    """By the event loop's clock, and by the wall clock."""
+    loop_seen: float
+    peers: list[dict[str, Any]] = field(default_factory=list)
+    over: threading.Event = field(default_factory=threading.Event)
 
 
 class Leadership:
@@ -34,7 +52,7 @@ class Leadership:
         self._lease = core.store.lease
         self._seen: Glance | None = None
         self._seen_since = -math.inf
-        self._term, self._renewed_at = trio.CancelScope(), -math.inf
+        self._clock = trio.lowlevel.current_clock().current_time
         self._doubtful: Collection[int] = []
         """Messages of a past term that are yet to be confessed."""
         self._decided = trio.Event()
@@ -78,46 +96,69 @@ class Leadership:
                 if seen != self._seen:
                     self._seen, self._seen_since = seen, trio.current_time()
                 if seen.holder in (None, self.name) or trio.current_time() >= self._seen_since + _TAKEOVER_SECONDS:
-                    asked = trio.current_time(), self._core.now()
+                    asked = self._clock(), self._core.now()
                     if (token := await self._core.apart(self._lease.acquire, self.name, seen)) is not None:
-                        await self._lead(token, *asked)
+                        await self._lead(_Term(token, asked, asked[0]))
             self._decided.set()
             await trio.sleep(_WATCH_SECONDS)
 
-    async def _lead(self, token: int, asked: float, asked_at: float) -> None:
-        """For one term."""
-        self._term, self._renewed_at = trio.CancelScope(deadline=asked + _GOOD_SECONDS), asked_at
-        self._peers.begin(self._is_good)
-        self._tell("cbc.active", token, f"{self.name} is the active CBC, in term {token}")
-        with self._term:
+    async def _lead(self, term: _Term) -> None:
+        self._peers.begin(partial(self._is_good, term))
+        self._tell("cbc.active", term.token, f"{self.name} is the active CBC, in term {term.token}")
+        try:
             async with trio.open_nursery() as nursery:
-                nursery.start_soon(self._keep_renewing, token)
+                nursery.start_soon(self._keep_renewing, term, nursery.cancel_scope)
+                nursery.start_soon(self._end_when_lapsed, term, nursery.cancel_scope)
+                if self._core.has_threads:
+                    nursery.start_soon(self._core.apart, self._renew_while_busy, term)
                 try:
-                    await self._turns.take_over(token)
-                except StoreError:
-                    self._term.cancel()
+                    await self._turns.take_over(term.token)
+                except StoreError as error:
+                    _log.error("cannot read the alerts: %s", error)
+                    nursery.cancel_scope.cancel()
                 await nursery.start(self._peers.drive)
                 self._decided.set()
-        jobs, since = self._peers.dispatcher.jobs.values(), self._renewed_at - _LATE_SECONDS
-        self._doubtful = [job.id for job in jobs if job.stop_all or job.written_at > since]
+        finally:  # also for `resign`, as SIGTERM may be the first thing that a paused CBC hears
+            term.over.set()
+            jobs, since = self._peers.dispatcher.jobs.values(), term.renewed[1] - _LATE_SECONDS
+            self._doubtful = [job.id for job in jobs if job.stop_all or job.written_at > since]
         self._peers.end()
         self._live.stand_by()
-        self._tell("cbc.standby", token, f"term {token} could not be renewed, so this CBC has closed its links")
+        self._tell("cbc.standby", term.token, f"term {term.token} is over, so this CBC has closed its links")
 
-    def _is_good(self) -> bool:
+    def _is_good(self, term: _Term) -> bool:
         """Also by the wall clock, since the other stands still while a machine is suspended."""
-        in_time = trio.current_time() < self._term.deadline and self._core.now() < self._renewed_at + _GOOD_SECONDS
-        return in_time and not self._term.cancel_called
+        age = max(self._clock() - term.renewed[0], self._core.now() - term.renewed[1])
+        return age < _GOOD_SECONDS and not term.over.is_set()
 
-    async def _keep_renewing(self, token: int) -> None:
+    async def _end_when_lapsed(self, term: _Term, scope: trio.CancelScope) -> None:
+        while self._clock() < (end := term.renewed[0] + _GOOD_SECONDS):  # noqa: ASYNC110
+            await trio.sleep_until(end)
+        term.over.set()
+        scope.cancel()
+
+    async def _keep_renewing(self, term: _Term, scope: trio.CancelScope) -> None:
         while True:
-            asked, asked_at = trio.current_time(), self._core.now()
-            with suppress(StoreError):
-                if not await self._core.apart(self._lease.renew, token, self._peers.to_json()):
-                    self._term.cancel()
-                self._term.deadline, self._renewed_at = asked + _GOOD_SECONDS, asked_at
-                self._peers.pump()
+            term.loop_seen, term.peers = self._clock(), self._peers.to_json()
+            await self._core.apart(self._renew, term)
+            if term.over.is_set():
+                scope.cancel()
+            self._peers.pump()
             await trio.sleep(_RENEW_SECONDS)
+
+    def _renew_while_busy(self, term: _Term) -> None:
+        """Resuming thousands of alerts holds the event loop for longer than a lease, and would any successor's too."""
+        while not term.over.wait(_RENEW_SECONDS):
+            if 1.5 * _RENEW_SECONDS < self._clock() - term.loop_seen < _BUSY_SECONDS:
+                self._renew(term)
+
+    def _renew(self, term: _Term) -> None:
+        asked = self._clock(), self._core.now()
+        with suppress(StoreError):
+            if self._lease.renew(term.token, term.peers):
+                term.renewed = max(term.renewed, asked)
+            else:
+                term.over.set()
 
     async def _confess(self) -> None:
         if not self._doubtful:

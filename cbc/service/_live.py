@@ -102,7 +102,8 @@ class LiveAlerts:
         for live in self.by_id.values():
             live.state = live.record.state(audited.get(live.record.id, now))
         for message, target, snapshot in sorted(changes.unsettled, key=lambda item: (item[0].draft.starts, item[0].id)):
-            began = message.draft.starts <= min(now, message.withdrawn_at or now)
+            # On a shared store, the last active CBC may have started it before it heard of the withdrawal.
+            began = message.draft.starts <= (now if core.store.is_shared else min(now, message.withdrawn_at or now))
             job = self._job(message, target, recovered=began)
             if began:
                 job.ledger.restore(snapshot)

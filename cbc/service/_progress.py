@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection
+from itertools import islice
 
 import trio
 
@@ -14,6 +15,8 @@ from ._peers import Peers
 _log = logging.getLogger(__name__)
 
 _GATHER_SECONDS, _RETRY_SECONDS = 0.25, 1
+_ALERTS_AT_ONCE, _ENTRIES_AT_ONCE = 500, 2000
+"""Alerts wait for each write, and PostgreSQL ends one that takes long to prepare."""
 
 
 class Recorder:
@@ -35,10 +38,14 @@ class Recorder:
 
     async def store_progress(self) -> None:
         async with self._storing:
-            with trio.CancelScope(shield=True):
-                await self._store_progress()
+            more = True
+            while more:
+                with trio.CancelScope(shield=True):
+                    more = await self._store_some()
+                await trio.lowlevel.checkpoint_if_cancelled()
 
-    async def _store_progress(self) -> None:
+    async def _store_some(self) -> bool:
+        """Whether it has stored some and left more."""
         core, cancels = self._core, self._live.unstored_cancels
         if self._token != self._live.token:  # what a past term has not stored is learnt again
             self._progress, self._finished, self._token = Progress(), [], self._live.token
@@ -48,8 +55,9 @@ class Recorder:
             progress.audit.append(
                 AuditEntry(core.now(), "CBC", "audit.gap", None, {"entries_lost": core.dropped_entries})
             )
-        progress.audit += core.unwritten
-        written, dropped = len(core.unwritten), core.dropped_entries
+        progress.audit += (entries := core.unwritten[:_ENTRIES_AT_ONCE])
+        written, dropped = len(entries), core.dropped_entries
+        more = bool(self._peers.dispatcher.changed) or len(core.unwritten) > written
         try:
             while cancels:
                 await core.ask(core.store.cancel, cancels[0])
@@ -63,21 +71,24 @@ class Recorder:
                 self.problem = str(error)
             self._progress = Progress(progress.messages, progress.alerts)
             core.stirred.set()
-            return
+            return False
         self.problem = None
         del core.unwritten[:written]
         core.dropped_entries -= dropped
         while self._finished:
             self._live.forget(self._finished.pop())
+        return more
 
     def _gather(self) -> list[Live]:
         """Note what has changed. Returns the alerts of which nothing is left to deliver."""
         dispatcher, now = self._peers.dispatcher, self._core.now()
-        changed, dispatcher.changed = dispatcher.changed | dict.fromkeys(dispatcher.finished), {}
+        changed = dispatcher.changed | dict.fromkeys(dispatcher.finished)
+        chosen = dict.fromkeys(islice(dict.fromkeys(job.alert_id for job in changed), _ALERTS_AT_ONCE))
+        dispatcher.changed = {job: None for job in changed if job.alert_id not in chosen}
         while dispatcher.finished:
             self._live.serials.release(dispatcher.finished.popleft().pair, now)
         done = []
-        for alert_id in dict.fromkeys(job.alert_id for job in changed):
+        for alert_id in chosen:
             if live := self._live.by_id.get(alert_id):
                 self._live.publish(live)
                 done += [live] if self._note_progress(live, changed, now) else []
@@ -94,7 +105,7 @@ class Recorder:
         for job, snapshot, settled in entries:
             self._progress.messages[job.id] = snapshot, count_statuses(snapshot), now if settled else None
         counts = count_statuses(combine(snapshots[: len(record.warnings)]))
-        self._progress.alerts[record.id] = record.revision, counts, live.stop_pending
+        self._progress.alerts[record.id] = record.revision, record.cancelled_at is not None, counts, live.stop_pending
         self._core.journal.counted(record.id, counts["scheduled"])
         self._core.publish("cells", {"id": record.id, "cells": counts})
         if not self._live.has_ended(live):

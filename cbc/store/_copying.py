@@ -2,11 +2,12 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from shutil import copyfile
-from typing import Literal
+from typing import Any, Literal
 
 from sqlalchemy import Connection, Table, delete, func, insert, or_, select, update
 
@@ -17,7 +18,7 @@ from ._records import AuditEntry
 from ._store import cancel_alerts, require_not_moved
 from ._tables import alerts, audit, lease, messages, metadata, receipts, settings, state, tokens
 
-Counts = dict[str, int]
+Counts = Counter[str]
 """The rows of each table."""
 
 _ROWS_AT_ONCE, _OCTETS_AT_ONCE = 500, 8 << 20
@@ -50,7 +51,7 @@ def restore(path: Path, url: str, running: Literal["resume", "cancel"] | None, e
                 raise StoreError(f"{path} is a store in use, not a backup; make one of it first")
             copyfile(path, spare)
         try:
-            source = open_database(str(spare), serving=False)
+            source = open_database(str(spare), serving=False, must_exist=True)
         except StoreError as error:
             raise StoreError(str(error).replace(str(spare), str(path))) from None
         with closing(source):
@@ -87,25 +88,30 @@ def _copy(source: Database, db: Connection, name: str) -> Counts:
         raise StoreError(f"{name} is not empty")
     db.execute(delete(settings))
     db.execute(delete(state))
-    with source.reading() as original:
-        counts = {table.name: _copy_rows(original, db, table) for table in metadata.sorted_tables if table is not lease}
+    counts = Counter[str]()
+    with closing(_batches(source)) as batches:
+        for table, batch in batches:
+            db.execute(insert(table), batch)
+            counts[table.name] += len(batch)
     db.execute(update(state), {"moved_to": None})
     for key in (alerts.c.number, messages.c.id, receipts.c.id, audit.c.id) if db.dialect.name == "postgresql" else ():
         db.execute(select(func.setval(func.pg_get_serial_sequence(key.table.name, key.name), func.max(key))))
     return counts
 
 
-def _copy_rows(original: Connection, db: Connection, table: Table) -> int:
-    batch, octets, total = [], 0, 0
-    for row in original.execute(select(table).execution_options(yield_per=50)):
-        batch.append(row._asdict())
-        octets, total = octets + sum(len(value) for value in row if isinstance(value, bytes)), total + 1
-        if len(batch) >= _ROWS_AT_ONCE or octets >= _OCTETS_AT_ONCE:
-            db.execute(insert(table), batch)
+def _batches(source: Database) -> Generator[tuple[Table, list[dict[str, Any]]], None, None]:
+    """A generator, so that the source does not take an error of the target for its own."""
+    with source.reading() as db:
+        for table in (table for table in metadata.sorted_tables if table is not lease):
             batch, octets = [], 0
-    if batch:
-        db.execute(insert(table), batch)
-    return total
+            for row in db.execute(select(table).execution_options(yield_per=50)):
+                batch.append(row._asdict())
+                octets += sum(len(value) for value in row if isinstance(value, bytes))
+                if len(batch) >= _ROWS_AT_ONCE or octets >= _OCTETS_AT_ONCE:
+                    yield table, batch
+                    batch, octets = [], 0
+            if batch:
+                yield table, batch
 
 
 def _running(source: Database, now: float) -> list[str]:

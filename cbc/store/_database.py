@@ -61,12 +61,14 @@ class Database(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
-    def _migrate(self) -> None:
+    def _migrate(self, must_exist: bool) -> None:
         """A store that is up to date is only read, so that a CBC which starts holds no other up."""
         with self.reading() as connection:
             tables = inspect(connection).get_table_names()
             if "alembic_version" in tables and connection.scalar(text("SELECT * FROM alembic_version")) == FORMAT:
                 return
+        if must_exist and not tables:
+            raise StoreError(f"there is no store in {self.name}")
         if tables and "alembic_version" not in tables:
             raise StoreError(f"{self.name} is some other program's database")
 

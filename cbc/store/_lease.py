@@ -7,7 +7,7 @@ still for long enough. `token` grows with each term, and progress is stored only
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, select, update
+from sqlalchemy import ARRAY, BigInteger, Connection, any_, literal, select, update
 
 from ._database import Database, StoreError, to_json
 from ._records import Glance
@@ -59,12 +59,15 @@ class Lease:
         If another has led since, these messages and all later ones of their alerts count as unsettled again, and
         the present term ends. The next sends everything again. Returns whether that was needed.
         """
-        later = (messages.c.alert_id == bindparam("alert")) & (messages.c.revision >= bindparam("since"))
+        late, listed = messages.alias(), literal(list(keys), ARRAY(BigInteger))  # a statement has 65,535 parameters
+        later = (
+            late.c.id == any_(listed),
+            late.c.alert_id == messages.c.alert_id,
+            late.c.revision <= messages.c.revision,
+        )
         with self._db.writing(vital=True) as db:
             if db.execute(select(lease.c.holder)).scalar_one() == holder:
                 return False
-            late = select(messages.c.alert_id.label("alert"), messages.c.revision.label("since"))
-            if wanted := [row._asdict() for row in db.execute(late.where(messages.c.id.in_(keys)))]:
-                db.execute(update(messages).where(later).values(settled_at=None), wanted)
+            db.execute(update(messages).where(messages.c.settled_at.is_not(None), *later).values(settled_at=None))
             db.execute(update(lease).values(token=lease.c.token + 1))
         return True

@@ -1,5 +1,6 @@
 """From a URL to its database."""
 
+import re
 from pathlib import Path
 
 from ._database import Database, StoreError
@@ -12,6 +13,10 @@ def sqlite_path(url: str) -> Path | None:
     """Of `sqlite:///PATH` or a bare path; None for PostgreSQL. Raises `StoreError` for anything else."""
     if url.lower().startswith(_POSTGRES):
         return None
+    if re.search(
+        r"(^|/)postgres(ql)?:|(^|[/ ])(host|dbname|password)=", url
+    ):  # or each CBC would make a file of its own
+        raise StoreError("the store's URL must be as postgresql://USER@HOST:PORT/DATABASE")
     scheme, separator, path = url.partition(":///")
     if separator and scheme in ("sqlite", "sqlite+pysqlite") and path not in ("", ":memory:"):
         return Path(path)
@@ -27,11 +32,11 @@ def open_database(url: str, *, serving: bool, must_exist: bool = False) -> Datab
     if path := sqlite_path(url):
         if must_exist and not path.exists():
             raise StoreError(f"there is no store at {path}")
-        return Sqlite(path, serving=serving)
+        return Sqlite(path, serving=serving, must_exist=must_exist)
     try:
         from ._postgres import Postgres
     except ImportError:
         raise StoreError(
             "PostgreSQL needs psycopg: install sbcap with its extra, as `pip install '.[postgresql]'`"
         ) from None
-    return Postgres(url)
+    return Postgres(url, must_exist=must_exist)

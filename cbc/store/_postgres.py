@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
+from urllib.parse import quote
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
@@ -18,8 +19,12 @@ _WRITING, _TURN = 0x5BCA9001, 0x5BCA9002
 """Advisory locks."""
 _STALLED_MS = 2000
 """After which the server takes its locks from a CBC that has fallen silent. It is less than a lease."""
-_LOCK_MS, _SILENT_SECONDS = 4000, 5
-_DISK_FULL = "53100"
+_LOCK_MS, _LOCK_TRIES, _SILENT_SECONDS = 500, 8, 5
+_DISK_FULL, _LOCK_NOT_AVAILABLE = "53100", "55P03"
+_EVICT = """SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
+WHERE locktype = 'advisory' AND classid = 0 AND objid = {key} AND granted AND datname = current_database()
+AND state = 'active' AND wait_event_type = 'Client' AND state_change < clock_timestamp() - interval '{ms} ms'"""
+"""No timeout of the server ends a session whose client stalls within a statement, or in a pipeline of them."""
 
 
 class _Connection(psycopg.Connection[Any]):
@@ -46,14 +51,16 @@ class _Connection(psycopg.Connection[Any]):
 class Postgres(Database):
     is_shared = True
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, must_exist: bool) -> None:
         """libpq reads the URL, so its parameters, variables and password file all work."""
+        if re.match(r"[^:]*://[^@/]*[@/][^?]*@", url):  # libpq would take part of the password for a name, and quote it
+            raise StoreError("in the store's URL, write an @ in a name or password as %40, and a / as %2F")
         try:
             given = conninfo_to_dict(re.sub(r"^[^:]*", "postgresql", url))
         except psycopg.Error:  # whose text may quote the password
             raise StoreError("the store's URL must be as postgresql://USER@HOST:PORT/DATABASE") from None
         self._parameters: dict[str, Any] = _DEFAULTS | given | {"client_encoding": "UTF8"}
-        self.name = _name(given)
+        self.name, self._is_closed = _name(given), False
         self._engine = create_engine(
             "postgresql+psycopg://",
             creator=self._connect,
@@ -64,7 +71,7 @@ class Postgres(Database):
         )
         with ExitStack() as undo:
             undo.callback(self.close)
-            self._migrate()
+            self._migrate(must_exist)
             undo.pop_all()
 
     def _connect(self) -> _Connection:
@@ -83,7 +90,8 @@ class Postgres(Database):
         return connection
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._is_closed = True
+        self._engine.pool.dispose()
 
     def has_room(self) -> bool:
         return True
@@ -125,8 +133,10 @@ class Postgres(Database):
             with self._engine.connect() as connection:
                 yield connection.execution_options(isolation_level=isolation)
         except (SQLAlchemyError, psycopg.Error) as error:
-            is_full = getattr(getattr(error, "orig", error), "sqlstate", None) == _DISK_FULL
-            raise (StoreFullError if is_full else StoreError)(self._describe(error)) from None
+            raise (StoreFullError if _sqlstate(error) == _DISK_FULL else StoreError)(self._describe(error)) from None
+        finally:
+            if self._is_closed:  # meanwhile, by another thread
+                self.close()
 
     def _describe(self, error: Exception) -> str:
         cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
@@ -136,9 +146,22 @@ class Postgres(Database):
 def _lock(connection: Connection, key: int, stalled_ms: int) -> None:
     """Until the transaction ends."""
     limit = f"set_config('idle_in_transaction_session_timeout', '{stalled_ms}', true)"
-    connection.exec_driver_sql(f"SELECT {limit}, pg_advisory_xact_lock({key})")
+    for tries_left in reversed(range(_LOCK_TRIES)):
+        try:
+            connection.exec_driver_sql(f"SELECT {limit}, pg_advisory_xact_lock({key})")
+        except DBAPIError as error:
+            if not tries_left or _sqlstate(error) != _LOCK_NOT_AVAILABLE:
+                raise
+            connection.rollback()
+            connection.exec_driver_sql(_EVICT.format(key=key, ms=_STALLED_MS))
+        else:
+            return
+
+
+def _sqlstate(error: Exception) -> str | None:
+    return getattr(getattr(error, "orig", error), "sqlstate", None)
 
 
 def _name(parameters: dict[str, Any]) -> str:
-    user, host, port, database = (parameters.get(key) or "" for key in ("user", "host", "port", "dbname"))
+    user, host, port, database = (quote(parameters.get(key) or "", ",") for key in ("user", "host", "port", "dbname"))
     return f"postgresql://{user}{'@' if user else ''}{host}{':' if port else ''}{port}/{database}"

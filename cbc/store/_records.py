@@ -79,8 +79,8 @@ class Progress:
 
     messages: dict[int, tuple[Snapshot, Counts, float | None]] = field(default_factory=dict)
     """By id: its cells, their counts, and when it settled."""
-    alerts: dict[str, tuple[int, Counts, bool]] = field(default_factory=dict)
-    """By id: a revision, its counts, and whether a stop is pending."""
+    alerts: dict[str, tuple[int, bool, Counts, bool]] = field(default_factory=dict)
+    """By id: a revision, whether it is known to be cancelled, its counts, and whether a stop is pending."""
     audit: list[AuditEntry] = field(default_factory=list)
 
 

@@ -11,10 +11,12 @@ def purge_some(db: Connection, before: float) -> dict[str, int]:
     """How many rows of each kind have gone. It takes few at a time, since alerts wait for it.
 
     An alert goes whole, once all its messages were known to be stopped `before`. Until then it keeps its audit entries.
+    The one with the latest message stays, or SQLite would give its ids out again, and delivery's timers go by id.
     """
+    latest = select(messages.c.alert_id).order_by(messages.c.id.desc()).limit(1).scalar_subquery()
     recent = or_(messages.c.settled_at.is_(None), messages.c.settled_at >= before)
     old = select(alerts.c.id).where(
-        alerts.c.updated_at < before, ~exists().where(messages.c.alert_id == alerts.c.id, recent)
+        alerts.c.updated_at < before, alerts.c.id != latest, ~exists().where(messages.c.alert_id == alerts.c.id, recent)
     )
     ids = db.execute(old.order_by(alerts.c.number).limit(_AT_ONCE)).scalars().all()
 

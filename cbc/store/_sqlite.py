@@ -20,7 +20,7 @@ _FULL = {sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_S
 class Sqlite(Database):
     is_shared = False
 
-    def __init__(self, path: Path, *, serving: bool) -> None:
+    def __init__(self, path: Path, *, serving: bool, must_exist: bool) -> None:
         """Only one process may be `serving`. Others may still manage tokens, or make a backup."""
         self.path, self.name = path, str(path)
         self.full = False
@@ -43,7 +43,7 @@ class Sqlite(Database):
                 raise StoreError(f"another CBC is running on {self.path}") from None
             except OSError as error:
                 raise StoreError(f"cannot open {self.path}: {error.strerror}") from None
-            self._migrate()
+            self._migrate(must_exist)
             self._aside = undo.enter_context(closing(sqlite3.connect(self.path, check_same_thread=False)))
             if serving:
                 self._make_reserve()

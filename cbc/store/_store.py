@@ -23,7 +23,11 @@ from ._tables import alerts, audit, idempotency, messages, receipt_links, receip
 _NEW_ALERT, _NEW_MESSAGE = insert(alerts).returning(alerts.c.number), insert(messages).returning(messages.c.id)
 _NEW_REVISION = insert(revisions)
 _MESSAGE_PROGRESS = update(messages).where(messages.c.id == bindparam("key"))
-_ALERT_PROGRESS = update(alerts).where(alerts.c.id == bindparam("key"), alerts.c.revision == bindparam("of"))
+_ALERT_PROGRESS = update(alerts).where(
+    alerts.c.id == bindparam("key"),
+    alerts.c.revision == bindparam("of"),
+    alerts.c.cancelled_at.is_not(None) == bindparam("cancelled"),
+)
 _TOKEN_BY_DIGEST = f"SELECT {', '.join(tokens.c.keys())} FROM tokens WHERE digest = :digest"
 _NAMES_AT_ONCE = 5000
 
@@ -167,8 +171,15 @@ class Store:
                     require_token(db, token)
                 tick = _rows.next_tick(db)
                 of_alerts = [
-                    {"key": key, "of": revision, "counts": counts, "stop_pending": stop_pending, "tick": tick}
-                    for key, (revision, counts, stop_pending) in progress.alerts.items()
+                    {
+                        "key": key,
+                        "of": revision,
+                        "cancelled": cancelled,
+                        "counts": counts,
+                        "stop_pending": pending,
+                        "tick": tick,
+                    }
+                    for key, (revision, cancelled, counts, pending) in progress.alerts.items()
                 ]
                 db.execute(_MESSAGE_PROGRESS, of_messages)
                 db.execute(_ALERT_PROGRESS, of_alerts)

@@ -7,10 +7,10 @@ import trio
 from sqlalchemy import select
 
 from cbc.service import make_token
-from cbc.store import AuditEntry, RunningAlertsError, Store, StoreError, back_up, move, restore
+from cbc.store import AuditEntry, RunningAlertsError, Store, StoreError, _sqlite, back_up, move, restore
 from cbc.store._tables import metadata
 from tests.lab.commands import sbcap
-from tests.service.rig import alert, cell_csv, empty_lab, in_seconds, now, pairs
+from tests.service.rig import alert, cell_csv, empty_lab, in_seconds, now, pairs, running_lab
 from tests.support import ROOT
 
 DAY = 24 * 3600
@@ -108,6 +108,37 @@ async def test_retention_deletes_only_what_has_long_ended(autojump_clock, tmp_pa
         assert (purge["alerts"], purge["notices"]) == (1, 1)
         assert [entry["action"] for entry in entries].count("alert.create") == 2
         assert len(lab.on_air()) == 30
+
+
+async def test_a_timer_of_a_deleted_alert_does_not_end_a_new_one(autojump_clock, tmp_path):
+    async with running_lab(tmp_path) as lab:
+        await lab.cancel(await lab.post(alert(starts=in_seconds(50), expires=in_seconds(100))))
+        await trio.sleep(1)
+        lab.service.core.store.purge(now())
+        posted = await lab.post(alert())
+        await trio.sleep(110)
+        assert list(lab.on_air().values()) == [pairs(posted)] * 30
+
+
+def test_a_backup_that_fills_its_disk_leaves_the_store_alone(tmp_path, monkeypatch):
+    def small(connection, record):
+        configure(connection, record)
+        if connection.execute("PRAGMA database_list").fetchone()[2].endswith("backup"):
+            connection.execute("PRAGMA max_page_count = 100")
+
+    with closing(Store(db := str(tmp_path / "cbc.db"))) as store:
+        store.save_cell_list(bytes(1 << 20), None, AuditEntry(0, "me", "cells.replace"))
+        configure = _sqlite._configure
+        monkeypatch.setattr(_sqlite, "_configure", small)
+        with pytest.raises(StoreError, match="backup is full"):
+            back_up(db, tmp_path / "backup")
+    assert ((tmp_path / "cbc.db.reserve").exists(), (tmp_path / "backup").exists()) == (True, False)
+
+
+def test_a_database_with_no_store_is_not_backed_up(tmp_path, postgres):
+    with pytest.raises(StoreError, match="there is no store"):
+        back_up(url := postgres.new_database(), tmp_path / "backup")
+    assert postgres.execute("SELECT * FROM pg_tables WHERE schemaname = 'public'", url) == []
 
 
 def test_the_commands(tmp_path, postgres):

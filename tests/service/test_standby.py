@@ -2,16 +2,19 @@
 
 import subprocess
 import sys
+import time
 from contextlib import asynccontextmanager, closing, contextmanager
 
 import numpy as np
 import pytest
 import trio
 
+from cbc.config import load_config
 from cbc.delivery import Snapshot
+from cbc.service import open_service
 from cbc.store import AuditEntry, DeposedError, Progress, Store, StoreError, UnsureError
 from sbcap.protocols import sbc_ap
-from sbcap.sctp import Endpoint
+from sbcap.sctp import Endpoint, MemoryTransport
 from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs
 
 
@@ -185,6 +188,45 @@ async def test_a_late_write_of_a_past_term_is_stopped(autojump_clock, tmp_path, 
         assert old.on_air() == {}
 
 
+async def test_a_cbc_that_is_stopped_as_it_wakes_still_marks_its_late_writes(autojump_clock, tmp_path, postgres):
+    async with two_cbcs(tmp_path, postgres) as (old, _):
+        await old.post(alert())
+        lease = old.service.core.store.lease
+        token = lease.acquire("another", lease.glance())
+        await old.stop("cbc")
+        assert postgres.execute("SELECT token FROM lease", old.settings["db"]) == [(token + 1,)]
+
+
+async def test_what_started_just_after_an_unheard_cancel_is_stopped(autojump_clock, tmp_path, postgres):
+    async with two_cbcs(tmp_path, postgres) as (old, new):
+        posted = await old.post(alert(starts=in_seconds(1)))
+        with cut_off(old):
+            await new.cancel(posted)
+            await trio.sleep(1.5)
+            assert aired(old) == pairs(posted)
+            await trio.sleep(3)
+            assert old.on_air() == {}
+
+
+async def test_progress_from_before_a_cancel_does_not_say_that_it_is_stopped(autojump_clock, tmp_path, postgres):
+    async with two_cbcs(tmp_path, postgres) as (active, standby):
+        posted = await active.post(alert())
+        async with active.service._turns._committing:  # so that it does not hear of the cancel
+            await standby.cancel(posted)
+            await active.service.recorder.store_progress()
+            assert (await standby.get(posted))["stop_pending"]
+
+
+async def test_a_busy_event_loop_keeps_its_lease(postgres, monkeypatch):
+    monkeypatch.setattr("cbc.service._leadership._RENEW_SECONDS", 0.02)
+    monkeypatch.setattr("cbc.service._leadership._GOOD_SECONDS", 60)
+    async with open_service(load_config(None, {"db": postgres.new_database()}), MemoryTransport()) as service:
+        lease, deadline = service.core.store.lease, time.monotonic() + 20
+        wanted = lease.glance().beat + 3
+        while lease.glance().beat < wanted:  # with no checkpoint
+            assert time.monotonic() < deadline
+
+
 async def test_an_mme_that_calls_reaches_only_the_active_cbc(autojump_clock, tmp_path, postgres):
     async with empty_lab(tmp_path) as active:
         mmes = [{"name": "mme", "accept": ["127.0.0.1"]}]
@@ -243,7 +285,7 @@ def test_the_token_fences_a_past_term(postgres):
     with closing(Store(postgres.new_database())) as store:
         lease, progress = (
             store.lease,
-            Progress({1: (Snapshot(*np.zeros((3, 0), np.uint8)), {}, None)}, {"a": (1, {}, False)}),
+            Progress({1: (Snapshot(*np.zeros((3, 0), np.uint8)), {}, None)}, {"a": (1, False, {}, False)}),
         )
         seen = lease.glance()
         old = lease.acquire("old", seen)
@@ -273,6 +315,29 @@ def test_a_cbc_that_stalls_in_its_turn_holds_nobody_up_and_cannot_commit(postgre
         give_up()
 
 
+def test_a_cbc_that_stalls_within_a_statement_holds_nobody_up(postgres, monkeypatch):
+    def stall_in_a_pipeline():
+        with stalled._db.writing(patient=True) as db:
+            pgconn = db.connection.driver_connection.pgconn
+            pgconn.enter_pipeline_mode()
+            pgconn.send_query_params(b"SELECT 1", [])
+            pgconn.send_flush_request()
+            pgconn.flush()
+            tokens.append(other.lease.acquire("other", other.lease.glance()))
+
+    monkeypatch.setattr("cbc.store._postgres._STALLED_MS", 400)
+    with closing(Store(url := postgres.new_database())) as stalled, closing(Store(url)) as other:
+        tokens = []
+        with pytest.raises(StoreError):
+            stall_in_a_pipeline()
+        assert tokens == [1]
+
+
+def test_more_messages_are_confessed_than_a_statement_has_parameters(postgres):
+    with closing(Store(postgres.new_database())) as store:
+        assert store.lease.confess("old", range(70_000))
+
+
 def test_a_frozen_server_is_given_up(postgres, monkeypatch):
     with closing(Store(url := postgres.new_database())) as store:
         with monkeypatch.context() as patch, postgres.frozen(url):
@@ -297,6 +362,11 @@ def test_databases_that_cannot_be_used_are_named_without_their_password(postgres
         (postgres.new_database("ENCODING LATIN1 TEMPLATE template0"), "has the encoding LATIN1"),
         (theirs.replace("sbcap:", "nobody:"), "password authentication failed"),
         (f"{theirs}?nonsense", "must be as postgresql://"),
+        (theirs.replace("sbcap:", "sbcap:a/"), "a / as %2F"),
+        (theirs.replace("sbcap:", "sbcap:a@"), "as %40"),
+        (theirs.replace("://", ":/"), "must be as postgresql://"),
+        (f"dbname=cbc password={postgres.password}", "must be as postgresql://"),
+        ("postgresql:///cbc?host=/nowhere", "postgresql://%2Fnowhere/cbc: "),
     ):
         with pytest.raises(StoreError, match=cause) as caught:
             Store(url)

@@ -109,6 +109,20 @@ async def test_the_audit_log_can_only_grow(autojump_clock, tmp_path, db):
                 connection.exec_driver_sql(statement)
 
 
+async def test_much_progress_is_stored_in_small_writes(autojump_clock, tmp_path, monkeypatch):
+    for name in "_ALERTS_AT_ONCE", "_ENTRIES_AT_ONCE":
+        monkeypatch.setattr(f"cbc.service._progress.{name}", 2)
+    async with running_lab(tmp_path) as lab:
+        store, writes = lab.service.core.store, []
+        save = store.save_progress
+        store.save_progress = lambda progress, token: (writes.append(progress), save(progress, token))
+        posted = [await lab.post(alert()) for _ in range(5)]
+        await trio.sleep(0.3)
+        assert max(len(part) for progress in writes for part in (progress.alerts, progress.audit)) == 2
+        assert [store.alert(one["id"]).counts for one in posted] == [counts(30, scheduled=30)] * 5
+        assert lab.service.core.unwritten == []
+
+
 async def test_a_cancel_that_cannot_be_stored_still_stops_and_says_so(autojump_clock, tmp_path, monkeypatch):
     def broken(**_):
         raise StoreError("disk I/O error")
