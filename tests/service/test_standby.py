@@ -316,21 +316,16 @@ def test_a_cbc_that_stalls_in_its_turn_holds_nobody_up_and_cannot_commit(postgre
 
 
 def test_a_cbc_that_stalls_within_a_statement_holds_nobody_up(postgres, monkeypatch):
-    def stall_in_a_pipeline():
-        with stalled._db.writing(patient=True) as db:
-            pgconn = db.connection.driver_connection.pgconn
-            pgconn.enter_pipeline_mode()
-            pgconn.send_query_params(b"SELECT 1", [])
-            pgconn.send_flush_request()
-            pgconn.flush()
-            tokens.append(other.lease.acquire("other", other.lease.glance()))
+    from cbc.store._postgres import _WRITING  # which needs psycopg
 
     monkeypatch.setattr("cbc.store._postgres._STALLED_MS", 400)
-    with closing(Store(url := postgres.new_database())) as stalled, closing(Store(url)) as other:
-        tokens = []
-        with pytest.raises(StoreError):
-            stall_in_a_pipeline()
-        assert tokens == [1]
+    with closing(Store(postgres.new_database())) as store, closing(store._db._connect()) as stalled:
+        stalled.pgconn.exec_(b"BEGIN; SELECT pg_advisory_xact_lock(%d)" % _WRITING)
+        stalled.pgconn.enter_pipeline_mode()  # as for any write of several rows
+        stalled.pgconn.send_query_params(b"SELECT 1", [])
+        stalled.pgconn.send_flush_request()
+        stalled.pgconn.flush()
+        assert store.lease.acquire("other", store.lease.glance()) == 1
 
 
 def test_more_messages_are_confessed_than_a_statement_has_parameters(postgres):
