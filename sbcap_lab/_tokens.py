@@ -56,7 +56,7 @@ class Tokens:
         try:
             if must_exist and (file := sqlite_path(self._db)) and not file.exists():
                 raise CommandError(f"there is no store at {file}; give --db or --config")
-            with closing(Store(self._db, serving=False)) as store:
+            with closing(Store(self._db, serving=False, must_exist=must_exist)) as store:
                 yield store
         except (StoreError, RefusedError) as error:
             raise CommandError(str(error)) from None

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import zlib
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
@@ -12,6 +13,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection, Table, delete, func, insert, or_, select, update
 
 from . import _rows
+from ._changes import read_changes
 from ._database import Database, StoreError
 from ._opening import open_database
 from ._records import AuditEntry
@@ -54,7 +56,9 @@ def restore(path: Path, url: str, running: Literal["resume", "cancel"] | None, e
             source = open_database(str(spare), serving=False, must_exist=True)
         except StoreError as error:
             raise StoreError(str(error).replace(str(spare), str(path))) from None
-        with closing(source):
+        with closing(source), _undamaged(path):
+            with source.reading() as db:
+                read_changes(db, None, entry.at, with_cells=True)  # as a CBC will at its start
             ids = _running(source, entry.at)
             if ids and not running:
                 raise RunningAlertsError(
@@ -135,6 +139,15 @@ def _naming(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise StoreError(f"{path}: {error.strerror}") from None
+
+
+@contextmanager
+def _undamaged(path: Path) -> Iterator[None]:
+    """SQLite keeps no checksums, so damage within a value shows only when that is decoded."""
+    try:
+        yield
+    except (ValueError, zlib.error) as error:
+        raise StoreError(f"{path} is damaged: {error}") from None
 
 
 def _sync(directory: Path) -> None:

@@ -35,8 +35,8 @@ _NAMES_AT_ONCE = 5000
 class Store:
     """Raises `StoreError`. For one thread at a time, unless it `is_shared`."""
 
-    def __init__(self, url: str, *, serving: bool = True) -> None:
-        self._db = db = open_database(url, serving=serving)
+    def __init__(self, url: str, *, serving: bool = True, must_exist: bool = False) -> None:
+        self._db = db = open_database(url, serving=serving, must_exist=must_exist)
         self.name, self.is_shared, self.lease = db.name, db.is_shared, Lease(db)
         self.close, self.has_room, self.take_turn = db.close, db.has_room, db.take_turn
         self._intake_seen = -1

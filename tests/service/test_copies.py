@@ -1,5 +1,6 @@
 """Backup, restore, moving and retention."""
 
+import sqlite3
 from contextlib import closing
 
 import pytest
@@ -9,6 +10,8 @@ from sqlalchemy import select
 from cbc.service import make_token
 from cbc.store import AuditEntry, RunningAlertsError, Store, StoreError, _sqlite, back_up, move, restore
 from cbc.store._tables import metadata
+from sbcap_lab._console import CommandError
+from sbcap_lab._tokens import Tokens
 from tests.lab.commands import sbcap
 from tests.service.rig import alert, cell_csv, empty_lab, in_seconds, now, pairs, running_lab
 from tests.support import ROOT
@@ -135,9 +138,22 @@ def test_a_backup_that_fills_its_disk_leaves_the_store_alone(tmp_path, monkeypat
     assert ((tmp_path / "cbc.db.reserve").exists(), (tmp_path / "backup").exists()) == (True, False)
 
 
+@pytest.mark.parametrize("damage", ["revisions SET request = '{'", "revisions SET target = x'0100'"])
+async def test_a_damaged_backup_is_not_restored(autojump_clock, tmp_path, damage):
+    async with empty_lab(tmp_path) as lab:
+        await lab.start_cbc()
+        await lab.post(alert())
+    with closing(sqlite3.connect(tmp_path / "cbc.db")) as db:
+        db.executescript(f"UPDATE {damage}")
+    with pytest.raises(StoreError, match="is damaged"):
+        restore(tmp_path / "cbc.db", str(tmp_path / "new.db"), "resume", AuditEntry(0, "me", "store.restore"))
+
+
 def test_a_database_with_no_store_is_not_backed_up(tmp_path, postgres):
     with pytest.raises(StoreError, match="there is no store"):
         back_up(url := postgres.new_database(), tmp_path / "backup")
+    with pytest.raises(CommandError, match="there is no store"):
+        Tokens(url, None, "").show()
     assert postgres.execute("SELECT * FROM pg_tables WHERE schemaname = 'public'", url) == []
 
 
