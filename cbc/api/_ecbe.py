@@ -122,10 +122,11 @@ def make_ecbe_app(service: Service) -> FastAPI:
         caller = caller_of(request)
         if not 0 <= message_id <= 65535:
             raise invalid("message_id must be 0 to 65535")
-        for live in service.alerts.running("active"):
-            if (live.record.origin, live.record.message_id) == ("ecbe", message_id):
-                await service.alerts.cancel(caller, live.record.id)
-                return PlainTextResponse("OK")
+        async with service.alerts.turn(urgent=True):
+            for live in service.alerts.running("active"):
+                if (live.record.origin, live.record.message_id) == ("ecbe", message_id):
+                    await service.alerts.withdraw(caller, live.record.id)
+                    return PlainTextResponse("OK")
         raise RefusedError(HTTPStatus.NOT_FOUND, "not-found", "Unknown message ID")
 
     return app

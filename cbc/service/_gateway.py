@@ -1,6 +1,7 @@
 """The CMSP gateway of ATIS-0700010 (5.3, 7): notices come in, and alerts start, change or stop."""
 
 import logging
+import secrets
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -55,7 +56,7 @@ class Gateway:
         self, core: Core, alerts: Alerts, rules: Rules, name: str, set_ceased: Callable[[Caller, bool], Awaitable[None]]
     ) -> None:
         self._core, self._alerts, self._rules, self._name, self._set_ceased = core, alerts, rules, name, set_ceased
-        self._reply_numbers = count(int(core.now()))  # so that a restart does not repeat them
+        self._reply_numbers = count(secrets.randbits(31))  # so that no restart or other CBC is likely to repeat them
         self._large = trio.CapacityLimiter(2)
 
     def require_may_skip_signing(self, caller: Caller) -> None:

@@ -20,7 +20,10 @@ def purge_some(db: Connection, before: float) -> dict[str, int]:
     )
     ids = db.execute(old.order_by(alerts.c.number).limit(_AT_ONCE)).scalars().all()
 
-    loose = select(receipts.c.id).where(receipts.c.alert_id.is_(None), receipts.c.received_at < before)
+    # A notice that was not broadcast may be the link between an alert that came before it and a Cancel.
+    running = select(func.min(alerts.c.created_at)).join(messages).where(messages.c.settled_at.is_(None))
+    unneeded = receipts.c.received_at < min(before, db.scalar(running) or before)
+    loose = select(receipts.c.id).where(receipts.c.alert_id.is_(None), unneeded)
     notices = [
         *db.execute(loose.limit(_AT_ONCE)).scalars(),
         *db.execute(select(receipts.c.id).where(receipts.c.alert_id.in_(ids))).scalars(),

@@ -5,10 +5,12 @@ import sys
 import time
 from contextlib import asynccontextmanager, closing, contextmanager
 
+import httpx
 import numpy as np
 import pytest
 import trio
 
+from cbc.api._ecbe import make_ecbe_app
 from cbc.config import load_config
 from cbc.delivery import Snapshot
 from cbc.service import open_service
@@ -114,6 +116,18 @@ async def test_what_one_cbc_was_told_binds_the_other(autojump_clock, tmp_path, p
         await standby.call("POST", "/stop-all", {"area": {"whole_network": True}}, 201)
         await trio.sleep(1.5)
         assert ((await active.call("GET", "/cells"))["cells"], active.on_air()) == (6, {})
+
+
+async def test_osmo_cbcs_api_deletes_what_another_cbc_has_just_taken(autojump_clock, tmp_path, postgres):
+    smscb = {"message_id": 4380, "serial_nr": {"serial_nr_encoded": 16}}
+    smscb["payload"] = {"payload_decoded": {"character_set": "gsm", "data_utf8": "Test"}}
+    body = {"cbe_name": "cbe", "repetition_period": 60, "scope": {"scope_plmn": {}}, "smscb_message": smscb}
+    async with two_cbcs(tmp_path, postgres) as cbcs:
+        one, other = (httpx.AsyncClient(transport=httpx.ASGITransport(make_ecbe_app(cbc.service))) for cbc in cbcs)
+        url = "http://cbc/api/ecbe/v1/message"
+        answers = [await one.post(url, json=body), await other.delete(f"{url}/4380"), await one.post(url, json=body)]
+        answers += [await other.post(url, json=body)]
+    assert [answer.status_code for answer in answers] == [201, 200, 201, 409]
 
 
 async def test_a_number_that_came_and_went_unseen_is_held(autojump_clock, tmp_path, postgres):

@@ -81,9 +81,10 @@ def test_notices_are_found_by_their_names(db):
         assert [store.receipts({name}) for name in (*names, "other")] == [[receipt]] * 3 + [[]]
 
 
-async def test_a_store_of_format_1_opens_whole(autojump_clock, tmp_path):
+@pytest.mark.parametrize("number", range(1, int(FORMAT) + 1))
+async def test_a_store_of_each_format_opens_whole(autojump_clock, tmp_path, number):
     with closing(sqlite3.connect(tmp_path / "cbc.db")) as db:
-        db.executescript(gzip.decompress((ROOT / "tests/data/store-v1.sql.gz").read_bytes()).decode())
+        db.executescript(gzip.decompress((ROOT / f"tests/data/store-v{number}.sql.gz").read_bytes()).decode())
     await trio.sleep(1000)
     async with empty_lab(tmp_path) as lab:
         await lab.start_mme()
