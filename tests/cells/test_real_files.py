@@ -21,17 +21,17 @@ def real(name):
 def test_opencellid(name, header):
     rows, expected = list(csv.reader(real(name).splitlines())), {}
     for radio, mcc, net, area, cell, _, lon, lat, reach, *_ in sorted(rows, key=lambda row: int(row[12])):
-        identity = radio, mcc, net, cell, area if radio != "LTE" and int(cell) < 65536 else None
+        cell = str(int(cell) % 65536) if radio == "UMTS" else cell  # its service area
+        identity = radio, mcc, net, cell, None if radio == "LTE" else area
         expected[identity] = radio, f"{mcc}-{net:0>2}", area, cell, float(lat), float(lon), min(int(reach), 200_000)
     found = [(*row[:4], *map(float, row[4:7])) for row in csv.reader(clean(header + real(name)))]
     assert sorted(found) == sorted(expected.values())
     assert read(header + real(name)).skipped == len(rows) - len(expected)
 
 
-def test_opencellid_without_its_two_lte_cells_says_that_none_is_warned():
-    lines = [line for line in real("fr-opencellid-no-lte.csv").splitlines() if not line.startswith("LTE")]
-    assert "no LTE cell" in notes("\n".join(lines))
-    assert "over 200 km is cut" in notes("\n".join(lines))
+def test_opencellid_says_what_it_has_assumed():
+    said = notes(real("fr-opencellid-no-lte.csv"))
+    assert ("last 16 bits of its id" in said, "over 200 km is cut" in said) == (True, True)
 
 
 def test_sectors_with_no_plmn_and_no_tac():

@@ -105,7 +105,7 @@ def test_an_alert_from_compose_to_cancel(tmp_path):
         for x, y in (760, 470), (820, 500), (960, 340), (870, 280), (760, 470):
             page.mouse.click(x, y)
         page.get_by_label("Geo-fence").check()
-        view.shows("footer", "30 cells through 1 MME")
+        view.shows("footer", "30 cells through 1 peer")
         view.until(lambda: view.lit("selected"))
         view.picture("compose")
 
@@ -175,7 +175,7 @@ def test_an_alert_from_compose_to_cancel(tmp_path):
         page.wait_for_timeout(500)
         page.keyboard.press("Space")
         view.shows(".chips", "Circle of")
-        view.shows("footer", "through 1 MME")
+        view.shows("footer", "through 1 peer")
         view.tab_to("Review and send")
         page.keyboard.press("Enter")
         view.shows("dialog", "Send this test?")
@@ -187,7 +187,7 @@ def test_an_alert_from_compose_to_cancel(tmp_path):
         view.press("Compose", "link")
         page.locator("input[type=file]").set_input_files(ROOT / "examples/alert.cap.xml")
         page.get_by_label("one hour from now").check()
-        view.shows("footer", "through 1 MME")
+        view.shows("footer", "through 1 peer")
         view.picture("file")
         view.press("Review and send…")
         page.get_by_role("dialog").wait_for()

@@ -8,9 +8,9 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sbcap import namf
 from sbcap.cbs import Circle, Content, Coordinates, GeofenceTrigger, Index, Polygon, Service, Subindex
 from sbcap.identities import GlobalGnbId, GlobalNgEnbId, Tai5gsList
+from sbcap.namf import _bodies as namf
 from sbcap.per import Pdu, RawIe
 from sbcap.protocols import cbs_air, nr_rrc, rrc, to_wire
 from sbcap.protocols._codec import ASN1_PROTOCOLS

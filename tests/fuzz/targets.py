@@ -18,11 +18,12 @@ from cbc.links._repairs import read_tolerantly
 from cbc.planning import SizeLimits, among_themselves, decide, plan_alert
 from cbc.profiles import built_in_names, load_profile
 from mme_stub import Handset, HandsetSettings, load_network
-from sbcap import DecodeError, identities, namf
+from sbcap import DecodeError, identities
 from sbcap._validation import parse_json, read_toml, validate
 from sbcap.cbs import Content, Coordinates, GeofenceTrigger, Index
 from sbcap.cells import generate_cells
 from sbcap.cells._boundaries import read_boundaries
+from sbcap.namf import _bodies as namf
 from sbcap.namf._http import Body
 from sbcap.namf._mapping import to_indication
 from sbcap.protocols import PROTOCOL_NAMES, cbs_air, cbsp, from_wire, judge, nr_rrc, rrc, sabp, to_wire

@@ -26,6 +26,7 @@ async def fill(lab, db):
     await lab.api.put("/cells", content=cell_csv(12))
     await lab.cancel(await lab.post(alert(text="Gone\0")))
     await lab.api.post("/alerts", content=(ROOT / "examples/cancel.cap.xml").read_bytes())
+    await trio.sleep(0.1)
     running = await lab.post(alert(), headers={"Idempotency-Key": "once"})
     token = (await lab.call("POST", "/tokens", {"name": "county", "role": "sender"}, 201))["token"]
     await trio.sleep(1)
