@@ -47,7 +47,7 @@ DUPLICATE_SECONDS = 5
 """Within which a second restart indication for a cell is a duplicate. TS 29.168 4.3.3E.2 sets no time."""
 _RUN_OUT_SECONDS = 2
 """A renewal that came before the count had run out would be taken for a duplicate."""
-_MAX_FAILED_CELLS = 1_000_000
+_MAX_FAILED_CELLS, _FEW_TIMERS = 1_000_000, 1000
 _WITH_SIBS = frozenset(radio for radio in Radio if radio.has_sibs)
 """Only there does one warning replace another."""
 
@@ -65,7 +65,7 @@ class Dispatcher:
         self._by_pair: dict[tuple[int, int], list[Job]] = {}
         self._queues = Queues()
         self._timers: list[tuple[float, int, int, Callable[[Job, float], None]]] = []
-        self._serial = count()
+        self._serial, self._prune_at = count(), _FEW_TIMERS
         self._restarted: OrderedDict[int, float] = OrderedDict()
         for index, pool in enumerate(pools):
             pool.index = index
@@ -479,5 +479,6 @@ class Dispatcher:
         """Timers hold only the job's id, so that one which has finished is freed."""
         if when < math.inf:
             heapq.heappush(self._timers, (when, next(self._serial), job.id, action))
-        if len(self._timers) > 1000 + 1000 * len(self.jobs):
+        if len(self._timers) > self._prune_at:
             self._timers = sorted(timer for timer in self._timers if timer[2] in self.jobs)
+            self._prune_at = _FEW_TIMERS + 2 * len(self._timers)
