@@ -109,8 +109,9 @@ class Exchanges:
             self.outbox.append(reply.encode())
         if isinstance(message, sbc_ap.ErrorIndication):
             self._last_error = now, message
-        if reading.pdu and reading.pdu.kind is PduKind.SUCCESSFUL and {"message_id", "serial"} <= reading.fields.keys():
-            key = reading.pdu.procedure_code, (reading.fields["message_id"], reading.fields["serial"])
+        pdu = reading.pdu if message is None or isinstance(message, Response) else None  # it is made on demand
+        if pdu and pdu.kind is PduKind.SUCCESSFUL and {"message_id", "serial"} <= reading.fields.keys():
+            key = pdu.procedure_code, (reading.fields["message_id"], reading.fields["serial"])
             if key in self._sent:
                 usable = message if isinstance(message, Response) else None
                 self._finish(self._sent[key][1], usable or LinkError(f"unusable answer: {reading.error}"), now)

@@ -23,6 +23,16 @@ _log = logging.getLogger(__name__)
 _Watcher = Callable[[Reading, Message | None], object]
 _MAX_WAITS = 30
 _MAX_ODDITIES = 1000
+_LINKS_AT_ONCE = 8
+_turns = trio.lowlevel.RunVar[trio.Semaphore | None]("turns", None)
+
+
+async def _take_turns() -> None:
+    """An HTTP request needs some twenty turns of the scheduler. They would be long if every link read in each."""
+    if not (turns := _turns.get()):
+        _turns.set(turns := trio.Semaphore(_LINKS_AT_ONCE))
+    async with turns:
+        pass
 
 
 @asynccontextmanager
@@ -178,6 +188,8 @@ class SbcLink:
                     watcher(reading, message)
                 except Exception:
                     _log.exception("%s: a subscriber failed on %s", self._name, reading.name)
+            if message:
+                await _take_turns()
 
     def _note(self, oddity: str, level: int = logging.WARNING) -> None:
         """Log it the first time, the tenth, the hundredth and so on."""

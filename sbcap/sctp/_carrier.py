@@ -20,7 +20,7 @@ _IP_PKTINFO = 26 if sys.platform == "darwin" else 8
 _SO_RCVBUFFORCE = 33
 _BUFFER_OCTETS = 8 * 1024 * 1024
 _MAX_WAITING = 32768
-_BATCH, _TRICKLE = 256, 16
+_BATCH, _TRICKLE, _CROWDED, _FEW = 256, 16, 24, 2
 _SCTP_HEADER_OCTETS = 16
 """With that of the first chunk."""
 
@@ -154,21 +154,33 @@ class Carrier:
     def record(self, packet: bytes, source: Address, destination: Address) -> None:
         self._recorder.packet(False, source, destination, packet, self.over_udp)
 
-    async def run(self, deliver: Callable[[bytes, Address, Address], None], refused: Callable[[], None]) -> None:
-        """Until closed."""
+    async def run(
+        self, deliver: Callable[[bytes, Address, Address], None], refused: Callable[[], None], turns: trio.Lock
+    ) -> None:
+        """Until closed. Busy carriers take `turns`, so that a flood from many peers leaves other tasks their time."""
         with suppress(trio.ClosedResourceError):
             while self._socket.fileno() >= 0:
                 if not self._waiting and not self._refused:
                     with trio.CancelScope() as self._idle:
                         await trio.lowlevel.wait_readable(self._socket)
                 self.drain()
-                for _ in range(self._share()):
-                    if self._waiting:
-                        deliver(*self._waiting.popleft())
+                if len(self._waiting) <= _FEW:  # thousands of these would wait long for a turn each
+                    self._hand_over(deliver, self._share())
+                    await trio.lowlevel.checkpoint()
+                else:
+                    async with turns:
+                        self._hand_over(
+                            deliver, min(self._share(), _CROWDED if turns.statistics().tasks_waiting else _BATCH)
+                        )
                 if self._refused:
                     self._refused = False
                     refused()
-                await trio.lowlevel.checkpoint()
+
+    def _hand_over(self, deliver: Callable[[bytes, Address, Address], None], most: int) -> None:
+        for _ in range(most):
+            if not self._waiting:
+                return
+            deliver(*self._waiting.popleft())
 
     def _share(self) -> int:
         if len(self._waiting) <= _BATCH:

@@ -84,6 +84,7 @@ class UsrsctpStack:
         self.losses = losses
         self.sites: dict[tuple[bool, Address, Address | None], _Site] = {}
         self._nursery, self._recorder = nursery, recorder
+        self._turns = trio.Lock()
         self._timekeeping = trio.CancelScope(shield=True)
         _process.join(self)
         nursery.start_soon(self._keep_time)
@@ -118,7 +119,7 @@ class UsrsctpStack:
 
     async def _carry(self, site: "_Site") -> None:
         with trio.CancelScope(shield=True):
-            await site.carrier.run(site.deliver, site.refused)
+            await site.carrier.run(site.deliver, site.refused, self._turns)
 
     async def _keep_time(self) -> None:
         with self._timekeeping:
