@@ -38,7 +38,7 @@ def running(*arguments: str) -> Iterator[tuple[int, str]]:
             process.terminate()
 
 
-def resident_mb(pid: int) -> float:
+def resident_mib(pid: int) -> float:
     return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
 
 
@@ -69,11 +69,11 @@ def main() -> None:
         ThreadPoolExecutor(SENDERS) as senders,
     ):
         api.timeout = httpx.Timeout(60)
-        print(f"| Alerts | MB | Alerts a second |\n|---|---|---|\n| 0 | {resident_mb(pid):.0f} | |")
+        print(f"| Alerts | MiB | Alerts a second |\n|---|---|---|\n| 0 | {resident_mib(pid):.0f} | |")
         for done in range(step, step * STEPS + 1, step):
             began = time.monotonic()
             *_, last = senders.map(partial(live_through, api), range(done - step, done))
-            sizes.append(resident_mb(pid))
+            sizes.append(resident_mib(pid))
             print(f"| {done:,} | {sizes[-1]:.0f} | {step / (time.monotonic() - began):.0f} |", flush=True)
         time.sleep(2)
         print(f"\nThe last alert's cells: {api.get(last).json()['cells']}")

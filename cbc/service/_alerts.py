@@ -149,7 +149,7 @@ class Alerts:
         entry = next((entry for entry in self._live.unstored_cancels if entry.alert_id == alert_id), None)
         if not entry and record.state(now) not in ("pending", "active"):
             return record
-        cancelled = replace(record, cancelled_at=now, updated_at=now, stop_pending=True)
+        cancelled = record.cancelled(now)
         try:
             await self._core.ask(self._core.store.cancel, AuditEntry(now, caller.actor, "alert.cancel", alert_id))
         except StoreError as error:
@@ -223,7 +223,7 @@ class Alerts:
             submission.receipt,
         )
         for other in silenced:
-            self._live.withdraw(replace(other, cancelled_at=now, updated_at=now, stop_pending=True))
+            self._live.withdraw(other.cancelled(now))
         self._live.put(record, plan.target)
         await self._peers.let_links_send()
         self._done(caller, action, record)

@@ -64,6 +64,9 @@ class Peers:
     def is_active(self) -> bool:
         return self._may_send is not None
 
+    def _can_send(self) -> bool:
+        return self._may_send is not None and self._may_send()
+
     def begin(self, may_send: Callable[[], bool]) -> None:
         self._may_send = may_send
 
@@ -101,7 +104,7 @@ class Peers:
         """Call after anything that the dispatcher was told."""
         if self._pumping:  # a link that is lost answers at once, from within `send`
             return
-        if not (self._may_send and self._may_send()):
+        if not self._can_send():
             return
         self._pumping = True
         try:
@@ -148,7 +151,7 @@ class Peers:
             if not (known := [remote for remote in remotes if calls_from(remote.config, call.peer.host)]):
                 _log.warning("refusing a call from %s: no peer has it under accept", call.peer.host)
                 call.abort()
-            elif not ((nursery := self._driving) and self._may_send and self._may_send()):
+            elif not ((nursery := self._driving) and self._can_send()):
                 call.abort()  # so that it calls the active CBC
             elif protocol == "sabp":
                 nursery.start_soon(self._hear_report, call, known)

@@ -10,7 +10,7 @@ from pathlib import Path
 from shutil import copyfile
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Table, delete, func, insert, or_, select, update
+from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
 from . import _rows
 from ._changes import read_changes
@@ -119,9 +119,8 @@ def _batches(source: Database) -> Generator[tuple[Table, list[dict[str, Any]]], 
 
 
 def _running(source: Database, now: float) -> list[str]:
-    unended = alerts.c.cancelled_at.is_(None) & or_(alerts.c.ends_at.is_(None), alerts.c.ends_at > now)
     with source.reading() as db:
-        return list(db.execute(select(alerts.c.id).where(unended)).scalars())
+        return list(db.execute(select(alerts.c.id).where(_rows.unended(now))).scalars())
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """What goes into the store and comes out."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from sbcap.cbs import TRIGGER_MESSAGE_ID
 
@@ -55,6 +55,9 @@ class AlertRecord:
         last = self.messages[-1].draft
         is_added = len(self.messages) > 1 and last.message_id == TRIGGER_MESSAGE_ID and last.text is None
         return self.messages[:-1] if is_added else self.messages
+
+    def cancelled(self, at: float) -> Self:
+        return replace(self, cancelled_at=at, updated_at=at, stop_pending=True)
 
     def state(self, now: float) -> str:
         """It follows from the times, so starting and expiring need no write."""

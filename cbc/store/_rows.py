@@ -33,6 +33,11 @@ def next_intake_tick(db: Connection, seen: int) -> int | None:
     return db.execute(_INTAKE_TICK, {"seen": seen}).scalar()
 
 
+def unended(now: float) -> ColumnElement[bool]:
+    """Of an alert that is pending or active."""
+    return alerts.c.cancelled_at.is_(None) & (alerts.c.ends_at.is_(None) | (alerts.c.ends_at > now))
+
+
 def alert_row(alert: AlertRecord) -> dict[str, Any]:
     return {name: getattr(alert, name) for name in _ALERT_FIELDS if name != "number"} | {
         "ends_at": _finite(alert.ends_at)

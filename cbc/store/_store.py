@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, insert, select, update
 
 from ..delivery import Snapshot
 from ..planning import Receipt, Target
@@ -130,7 +130,7 @@ class Store:
     def alerts(self, in_state: str | None, before: int | None, limit: int, now: float) -> list[AlertRecord]:
         """The newest first."""
         standing = alerts.c.cancelled_at.is_(None)
-        running = standing & or_(alerts.c.ends_at.is_(None), alerts.c.ends_at > now)
+        running = _rows.unended(now)
         by_state = {
             "cancelled": ~standing,
             "expired": standing & (alerts.c.ends_at <= now),
