@@ -151,6 +151,8 @@ class Faults:
         for mme in entry.mmes:
             for side in _sides_dropped(fault):
                 mme._server.drop(side)
+            if fault.do == "restart":
+                mme._server.mme.restarted()
             if fault.do == "reset":
                 mme._server.mme.reset()
                 mme._server.pump()

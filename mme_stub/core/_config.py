@@ -7,7 +7,7 @@ from sbcap.identities import Plmn
 from sbcap.identities._numbers import check_integer
 from sbcap.sctp import Endpoint
 
-from ._likeness import LIKENESSES
+from ._kinds import MME_KINDS
 
 DEFAULT_INDICATION_OCTETS = 1400
 """osmo-cbc reads at most 1,500."""
@@ -32,8 +32,8 @@ class MmeConfig:
     max_indication_octets: int = DEFAULT_INDICATION_OCTETS
 
     def __post_init__(self) -> None:
-        if self.like not in LIKENESSES:
-            raise ValueError(f"like: {self.like!r} is not known: give {', '.join(LIKENESSES)}")
+        if self.like not in MME_KINDS:
+            raise ValueError(f"like: {self.like!r} is not known: give {', '.join(MME_KINDS)}")
         if not self.listen and not self.dial:
             raise ValueError(f"the MME {self.name} needs somewhere to listen, or a CBC to dial")
         if any(0 in (cbc.port, cbc.udp_port) for cbc in self.dial):

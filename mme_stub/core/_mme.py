@@ -9,11 +9,12 @@
     eNB    Write-Replace or Kill      tells every CBC, if the request asked for indications (`_rounds`)
            Response
     eNB    PWS Restart, PWS Failure   tells every CBC
+    eNB    a UE's signalling          drops it, with a line in the log each minute at most
     any    anything else, or an       Error Indication, if one is due
            eNB's before its S1 Setup
 
-It judges CBCs strictly and eNBs tolerantly, unless it imitates another MME (`_likeness`). It stores no
-warning: reloading is the CBC's job.
+It judges CBCs strictly and eNBs tolerantly. It stores no warning: reloading is the CBC's job. The imitations of
+real MMEs (`_vectorcore`, `_open5gs`) are subclasses that replace single steps.
 """
 
 import logging
@@ -21,22 +22,35 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from functools import partial
 from typing import NamedTuple
 
 from sbcap.identities import GlobalEnbId, Plmn, Tai, TaiList
-from sbcap.protocols import CriticalityDiagnostics, Fault, Message, Reason, inspect, judge, refuse, s1ap, sbc_ap
+from sbcap.protocols import (
+    CriticalityDiagnostics,
+    Message,
+    RawMessage,
+    Reading,
+    Reason,
+    Verdict,
+    inspect,
+    judge,
+    refuse,
+    s1ap,
+    sbc_ap,
+)
 from sbcap.protocols.sbc_ap import Cause
 
 from .._common import acknowledge_reset, name_of
 from . import _relay
-from ._likeness import Likeness
 from ._rounds import Round, Rounds, TraceRecord
 
 _log = logging.getLogger(__name__)
 
 _5GS_FIELDS = frozenset({"tais_5gs", "warning_area_5gs", "ran_node", "rat_selector_5gs", "test_flag_5gs"})
 _MAX_HELD = 20_000
+_UE_IES = frozenset({0, 8})
+"""MME-UE-S1AP-ID and eNB-UE-S1AP-ID, one of which is in all UE-associated signalling."""
+_UE_LOG_SECONDS = 60.0
 
 
 class Side(Enum):
@@ -90,16 +104,16 @@ class Mme:
         self,
         name: str,
         plmns: Sequence[Plmn],
-        likeness: Likeness,
         indication_octets: int | None,
         trace: Callable[[TraceRecord], None],
         code: int = 1,
     ) -> None:
         """`indication_octets` is None for no indications of results. `code` tells the MMEs of a pool apart."""
-        self.name, self.impairments = name, Impairments()
+        self.name = name
+        self.impairments = Impairments()
         self.has_died = False
         """As the MME that it imitates would have. For the caller to act on, and clear."""
-        self._likeness, self._indication_octets = likeness, indication_octets
+        self._indication_octets = indication_octets
         self._gummeis = (s1ap.ServedGummeis(tuple(dict.fromkeys(plmns)), group_ids=(1,), mme_codes=(code,)),)
         self._plmns = self._setup_response(None).served_gummeis[0].plmns  # checked, as the message checks them
         self._cbcs: dict[Peer, None] = {}
@@ -109,7 +123,8 @@ class Mme:
         self._output: list[Send] = []
         self._held: list[Message] = []
         self._held_since = 0.0
-        self._requests = 0
+        self._ue_messages = 0
+        self._ue_logged_at = -math.inf
 
     @property
     def enbs(self) -> list[GlobalEnbId]:
@@ -139,11 +154,13 @@ class Mme:
         if impairments.hold_seconds != before.hold_seconds:
             self._release(before.reverse)
 
+    def restarted(self) -> None:
+        """Forget what outlives the associations, as a restart of the process does. The strict MME has nothing."""
+
     def reset(self) -> None:
         """Send Reset to every eNB (TS 36.413 8.7.1)."""
-        self._to_enbs(
-            self._enbs.values(), s1ap.Reset(cause=s1ap.MiscCause.OM_INTERVENTION, reset_type=s1ap.ResetAll.RESET_ALL)
-        )
+        reset = s1ap.Reset(cause=s1ap.MiscCause.OM_INTERVENTION, reset_type=s1ap.ResetAll.RESET_ALL)
+        self._send(self._enbs.values(), reset.encode())
 
     def connected(self, side: Side, address: str) -> Peer:
         peer = Peer(side, address)
@@ -157,20 +174,30 @@ class Mme:
         self._forget_enb(peer, now)
 
     def received(self, peer: Peer, data: bytes, ppid: int, now: float) -> None:
-        from_cbc, like = peer.side is Side.CBC, self._likeness
-        if not self._is_read(peer, len(data), ppid):
-            return
-        reading = inspect(data, peer.side.value)
-        verdict = judge(reading, strict=from_cbc and like.needs_right_order)
+        if peer.side is Side.ENB:
+            self._check_ppid(peer, ppid)
+            reading = inspect(data, peer.side.value)
+            self._act(peer, reading, judge(reading, strict=False), now)
+        elif not self.impairments.silent:
+            self._from_cbc(peer, data, ppid, now)
+
+    def _from_cbc(self, cbc: Peer, data: bytes, ppid: int, now: float) -> None:
+        self._check_ppid(cbc, ppid)
+        reading = inspect(data, cbc.side.value)
+        self._act(cbc, reading, self._judge_cbc(reading), now)
+
+    def _judge_cbc(self, reading: Reading) -> Verdict:
+        return judge(reading)
+
+    def _act(self, peer: Peer, reading: Reading, verdict: Verdict, now: float) -> None:
         if reading.problems:
             _log.warning("%s: %s: %s", self.name, peer, reading.summary)
-            if from_cbc and like.dies_of_missing_ie and any(p.fault is Fault.MISSING for p in reading.problems):
-                self.has_died = True
-                return
+        elif peer.side is Side.ENB and _is_about_a_ue(reading):
+            self._log_ue_signalling(peer, reading, now)
         self._to(peer, verdict.reply)
         match verdict.message:
             case s1ap.WriteReplaceWarningResponse() | s1ap.KillResponse() as answer if peer.enb:
-                self._rounds.answered(peer, answer, now)
+                self._answered(peer, answer, now)
             case sbc_ap.WriteReplaceWarningRequest() | sbc_ap.StopWarningRequest() as request:
                 self._request(peer, request, verdict.diagnostics, now)
             case s1ap.S1SetupRequest() as setup:
@@ -180,9 +207,7 @@ class Mme:
             case s1ap.Reset() as reset if peer.enb:
                 self._to(peer, acknowledge_reset(reset, verdict.diagnostics))
             case s1ap.PwsRestartIndication() | s1ap.PwsFailureIndication() as news if peer.enb:
-                _log.info("%s: %s: %s for %d cell(s)", self.name, peer, news.name, len(news.cells))
-                self._rounds.send_those_of(peer, now)
-                self._indicate(_relay.news_to_cbc(news), now)
+                self._relay_news(peer, news, now)
             case sbc_ap.ErrorIndication() | s1ap.ErrorIndication() as error:
                 cause = error.cause.name if error.cause is not None else "no cause"
                 _log.warning("%s: %s reports an error: %s", self.name, peer, cause)
@@ -192,37 +217,41 @@ class Mme:
                 _log.warning("%s: %s: %s is not expected here", self.name, peer, reading.name)
                 self._to(peer, refuse(reading, Reason.MESSAGE_NOT_COMPATIBLE_WITH_RECEIVER_STATE))
 
-    def _is_read(self, peer: Peer, octets: int, ppid: int) -> bool:
-        like, from_cbc, due = self._likeness, peer.side is Side.CBC, PPIDS[peer.side]
-        dropped = from_cbc and like.needs_right_ppid and ppid != due
-        if ppid != due and (dropped or not peer.sent_wrong_ppid):
+    def _check_ppid(self, peer: Peer, ppid: int) -> None:
+        due = PPIDS[peer.side]
+        if ppid != due and not peer.sent_wrong_ppid:
             peer.sent_wrong_ppid = True
+            _log.warning("%s: %s sends PPID %d, not %d; taken all the same", self.name, peer, ppid, due)
+
+    def _log_ue_signalling(self, enb: Peer, reading: Reading, now: float) -> None:
+        self._ue_messages += 1
+        if now >= self._ue_logged_at + _UE_LOG_SECONDS:
+            self._ue_logged_at = now
             _log.warning(
-                "%s: %s sends PPID %d, not %d; %s",
+                "%s: %s: %s is dropped, since this MME serves no UEs (%d so far; logged once a minute at most)",
                 self.name,
-                peer,
-                ppid,
-                due,
-                "dropped" if dropped else "taken all the same",
+                str(enb),
+                reading.name,
+                self._ue_messages,
             )
-        if from_cbc and octets > (like.silent_above_octets or octets):
-            _log.warning("%s: %s: a request of %d octets is dropped, as too large", self.name, peer, octets)
-            return False
-        return not dropped and not (from_cbc and self.impairments.silent)
 
     # Warnings
 
     def _request(
         self, cbc: Peer, request: _relay.Request, diagnostics: CriticalityDiagnostics | None, now: float
     ) -> None:
-        like, stop = self._likeness, isinstance(request, sbc_ap.StopWarningRequest)
-        cause, enbs, unknown = self._route(request)
+        stop = isinstance(request, sbc_ap.StopWarningRequest)
+        enbs: list[Peer] = []
+        unknown = None
+        cause = self.impairments.reject
+        if cause is None:
+            cause, enbs, unknown = self._route(request)
         response = (sbc_ap.StopWarningResponse if stop else sbc_ap.WriteReplaceWarningResponse)(
             message_id=request.message_id,
             serial=request.serial,
             cause=cause,
             diagnostics=diagnostics,
-            unknown_tais=unknown if unknown and like.lists_unknown_tais else None,
+            unknown_tais=unknown or None,
         )
         record = TraceRecord(
             at=now,
@@ -237,24 +266,25 @@ class Mme:
         )
         outcome = f"refused: {cause.describe()}" if cause else f"forwarded to {len(enbs):,} eNB(s)"
         _log.info("%s: %s: %s %s: %s", self.name, cbc, record.procedure, name_of(request), outcome)
-        round_ = Round(record, None)
-        if request.send_indication and self._indication_octets:
-            round_.results = _relay.Results(stop, request.message_id, request.serial, self._indication_octets)
-        self._requests += 1
-        if round_.results and like.late_response_every and self._requests % like.late_response_every == 0:
-            round_.after_first = partial(self._to, cbc, response)
-        else:
-            self._to(cbc, response)
-        self._to_enbs(enbs, _relay.to_enb(request, like.not_forwarded))
-        self._rounds.open(round_, enbs, now)
+        self._respond(cbc, request, response, enbs, now)
+        self._send(enbs, self._encode_for_enbs(request))
+        self._rounds.open(Round(record, self._results_for(request)), enbs, now)
+
+    def _respond(self, cbc: Peer, request: _relay.Request, response: Message, enbs: list[Peer], now: float) -> None:
+        """Send the response to a request that is about to be forwarded to `enbs`."""
+        self._to(cbc, response)
+
+    def _encode_for_enbs(self, request: _relay.Request) -> bytes:
+        return _relay.to_enb(request).encode()
+
+    def _results_for(self, request: _relay.Request) -> _relay.Results | None:
+        if not request.send_indication or not self._indication_octets:
+            return None
+        stop = isinstance(request, sbc_ap.StopWarningRequest)
+        return _relay.Results(stop, request.message_id, request.serial, self._indication_octets)
 
     def _route(self, request: _relay.Request) -> tuple[Cause, list[Peer], TaiList | None]:
         """The cause to answer with, the eNBs, and the TAIs that none of them serves."""
-        writing = isinstance(request, sbc_ap.WriteReplaceWarningRequest)
-        if self.impairments.reject is not None:
-            return self.impairments.reject, [], None
-        if not self._likeness.routes:
-            return Cause.MESSAGE_ACCEPTED, list(self._enbs.values()), None
         if _5GS_FIELDS & request.fields().keys():
             # These are for a PWS-IWF. Ignoring them would send the warning to every eNB.
             return Cause.SEMANTIC_ERROR, [], None
@@ -267,13 +297,21 @@ class Mme:
             if not enbs:
                 return Cause.TRACKING_AREA_NOT_VALID, [], None
             return Cause.MESSAGE_ACCEPTED, enbs, TaiList(tai for tai, of_tai in serving.items() if not of_tai)
-        if writing and not self._enbs:
-            return self._likeness.without_enbs, [], None
+        if not self._enbs:
+            return Cause.WARNING_BROADCAST_NOT_OPERATIONAL, [], None
         return Cause.MESSAGE_ACCEPTED, list(self._enbs.values()), None
+
+    def _answered(self, enb: Peer, answer: _relay.Answer, now: float) -> None:
+        self._rounds.answered(enb, answer, now)
+
+    def _relay_news(self, enb: Peer, news: _relay.News, now: float) -> None:
+        _log.info("%s: %s: %s for %d cell(s)", self.name, enb, news.name, len(news.cells))
+        self._rounds.send_those_of(enb, now)
+        self._indicate(_relay.news_to_cbc(news), now)
 
     def _indicate(self, message: Message, now: float) -> None:
         impairments = self.impairments
-        if not self._likeness.indicates or impairments.discard or impairments.silent:
+        if impairments.discard or impairments.silent:
             return
         if not impairments.hold_seconds:
             self._to_cbcs(message)
@@ -294,7 +332,7 @@ class Mme:
 
     def _set_up(
         self, peer: Peer, setup: s1ap.S1SetupRequest, diagnostics: CriticalityDiagnostics | None, now: float
-    ) -> Message:
+    ) -> Message | None:
         self._forget_enb(peer, now)
         if self.impairments.refuse_setup:
             return self.impairments.refuse_setup
@@ -320,7 +358,7 @@ class Mme:
 
     def _update(
         self, peer: Peer, update: s1ap.EnbConfigurationUpdate, diagnostics: CriticalityDiagnostics | None
-    ) -> Message:
+    ) -> Message | None:
         if update.supported_tas:
             if not (tais := self._served(update.supported_tas)):
                 return s1ap.EnbConfigurationUpdateFailure(cause=s1ap.MiscCause.UNKNOWN_PLMN, diagnostics=diagnostics)
@@ -350,14 +388,14 @@ class Mme:
 
     def _to(self, peer: Peer, message: Message | None) -> None:
         if message:
-            self._output.append(
-                Send(peer, self._likeness.encode(message) if peer.side is Side.CBC else message.encode())
-            )
+            self._send([peer], message.encode())
 
     def _to_cbcs(self, message: Message) -> None:
-        data = self._likeness.encode(message)
-        self._output += (Send(peer, data) for peer in self._cbcs)
+        self._send(self._cbcs, message.encode())
 
-    def _to_enbs(self, enbs: Iterable[Peer], message: Message) -> None:
-        data = message.encode()
-        self._output += (Send(peer, data) for peer in enbs)
+    def _send(self, peers: Iterable[Peer], data: bytes) -> None:
+        self._output += (Send(peer, data) for peer in peers)
+
+
+def _is_about_a_ue(reading: Reading) -> bool:
+    return isinstance(reading.message, RawMessage) and any(ie.id in _UE_IES for ie in reading.message.ies)

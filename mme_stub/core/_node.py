@@ -10,8 +10,8 @@ from sbcap.protocols import s1ap
 from sbcap.sctp import Endpoint, Timers, Transport
 
 from ._config import MmeConfig
-from ._likeness import LIKENESSES
-from ._mme import Mme, Side
+from ._kinds import MME_KINDS
+from ._mme import Side
 from ._rounds import TraceRecord
 from ._server import MmeServer
 
@@ -54,7 +54,7 @@ async def open_mme(
 ) -> AsyncIterator[MmeNode]:
     """It serves eNBs at once, and CBCs from `MmeServer.open_to_cbcs` on, so that none finds it without its eNBs."""
     octets = config.max_indication_octets if config.indications else None
-    mme = Mme(config.name, plmns, LIKENESSES[config.like], octets, trace, code)
+    mme = MME_KINDS[config.like](config.name, plmns, octets, trace, code)
     async with AsyncExitStack() as stack:
         for_cbcs = await stack.enter_async_context(await transport.listen(config.listen)) if config.listen else None
         s1 = config.s1 or _private_s1(config.listen or config.dial[0])

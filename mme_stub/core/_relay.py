@@ -11,6 +11,7 @@ from sbcap.protocols import AreaReport, Message, s1ap, sbc_ap
 
 Request = sbc_ap.WriteReplaceWarningRequest | sbc_ap.StopWarningRequest
 Forwarded = s1ap.WriteReplaceWarningRequest | s1ap.KillRequest
+News = s1ap.PwsRestartIndication | s1ap.PwsFailureIndication
 Answer = s1ap.WriteReplaceWarningResponse | s1ap.KillResponse
 
 _MAX_EMPTY_ENBS = 256
@@ -28,7 +29,7 @@ def to_enb(request: Request, leaving_out: Container[str] = ()) -> Forwarded:
     return kind(**{k: v for k, v in fields.items() if k in kind.declaration.blank and k not in leaving_out})
 
 
-def news_to_cbc(news: s1ap.PwsRestartIndication | s1ap.PwsFailureIndication) -> Message:
+def news_to_cbc(news: News) -> Message:
     """TS 29.168 4.3.3E, 4.3.3F."""
     kind = sbc_ap.PwsFailureIndication if isinstance(news, s1ap.PwsFailureIndication) else sbc_ap.PwsRestartIndication
     return kind(**news.fields())

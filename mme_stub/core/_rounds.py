@@ -74,8 +74,6 @@ class Round:
     record: TraceRecord
     results: _relay.Results | None
     """None unless the CBCs are to be told."""
-    after_first: Callable[[], None] | None = None
-    """To call once the first indication has gone, or would have."""
     waiting: set[Answerer] = field(default_factory=set)
     gone: list[GlobalEnbId | None] = field(default_factory=list)
     gathered: set[Answerer] = field(default_factory=set)
@@ -118,8 +116,6 @@ class Rounds:
         round_.waiting.update(enbs)
         for peer in round_.waiting:
             self._expected.setdefault(peer, {}).setdefault(key, []).append(round_)
-        if round_.after_first:
-            self._gathering[round_] = now + GATHER_TIME
         if not round_.waiting:
             self._close(round_, now)
 
@@ -165,9 +161,6 @@ class Rounds:
         round_.gathered.clear()
         for indication in round_.results.take() if round_.results else ():
             self._indicate(indication, now)
-        after_first, round_.after_first = round_.after_first, None
-        if after_first:
-            after_first()
 
     def _close(self, round_: Round, now: float) -> None:
         del self._open[round_]

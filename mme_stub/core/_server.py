@@ -145,6 +145,7 @@ class MmeServer:
         peer = self.mme.connected(side, str(association.peer))
         self._outboxes[peer] = _Outbox(association, peer, self._nursery)
         inbox = self._inboxes[peer] = Inbox(association, lambda: self._delay if side is Side.CBC else 0)
+        self.pump()
         self.on_peers_change()
         try:
             await self._receive(inbox, peer)

@@ -57,11 +57,10 @@ async def test_how_indications_are_split_and_what_they_count_may_vary(autojump_c
 
 
 async def test_differences_are_named_by_field(autojump_clock):
+    found, _, _ = await against_mme("unknown-tais.pcap", generate_enbs(1))
+    assert found == [("cells", "6; only here, 3 cells: 001-01-513, 001-01-514, 001-01-515", "3")]
     found, player, _ = await against_mme("unknown-tais.pcap", generate_enbs(1), like="vectorcore")
-    assert found == [
-        ("unknown_tais", "1 tracking area: 001-01-99", "absent"),
-        ("cells", "6; only here, 3 cells: 001-01-513, 001-01-514, 001-01-515", "3"),
-    ]
+    assert found == [("unknown_tais", "1 tracking area: 001-01-99", "absent"), ("indications", "some", "none")]
     assert player.unstopped == ["4380/0x4010"]
     assert (await against_mme("unknown-tais.pcap", like="vectorcore", ignored={"unknown_tais", "indications"}))[0] == []
 

@@ -6,20 +6,36 @@ import pytest
 import trio
 
 import sbcap
+from mme_stub import generate_enbs
 from sbcap import CellList, TaiList
 from sbcap.identities import CellCountList
 from sbcap.per import Criticality
 from sbcap.protocols import AreaReport, s1ap, to_pdu
 from sbcap.sctp import AssociationEndedError
+from sbcap_lab.conform.mme import CASES
 from tests.chain.rig import rig, stop, write
+from tests.conform.rig import mme_bench, results_of
 from tests.support import recorded, vector
 
 PPIDS = {"ppid-0": 0, "ppid-swapped": 24 << 24}
+RACES = {"vectorcore": {"indications/stop-after-response"}, "open5gs-omnitouch": set()}
+"""The cases whose verdict on the real MME is a matter of chance."""
 
 
-async def everything(association):
+@pytest.mark.parametrize("like", RACES)
+async def test_an_imitation_gets_the_conformance_verdicts_of_the_real_mme(autojump_clock, like):
+    real = recorded("live-mme-verdicts")[like]["verdicts"]
+    cases = [case for case in CASES if case.name in real]
+    async with mme_bench(like=like) as bench:
+        results = await results_of(bench, cases, strict=False)
+    assert real.keys() - results.keys() == {"capture/tshark"}
+    differing = {name for name, result in results.items() if result.verdict != real[name]}
+    assert differing <= RACES[like]
+
+
+async def everything(association, seconds=1):
     received = []
-    with trio.move_on_after(1):
+    with trio.move_on_after(seconds):
         async for message in association:
             received.append(message.data)
     return received
@@ -50,13 +66,14 @@ async def test_vectorcore_is_reproduced_to_the_octet(autojump_clock, name):
                 got[n] = [[to_pdu(r).procedure_code, [ie.id for ie in to_pdu(r).ies]] for r in requests]
                 if (name, n) != ("one-enb-silent", 2):
                     await enbs[n].send(*(answer_of(n, request) for request in requests), ppid=18)
-            replies.append([data.hex() for data in await everything(cbc.association)])
+            replies.append([data.hex() for data in await everything(cbc.association, 31)])
         assert [got[n] for n in sorted(got)] == exchange["enb_got"]
     assert expected in replies
 
 
 async def test_vectorcore_sends_an_indication_before_the_response_at_times(autojump_clock):
-    async with rig(1, like="vectorcore") as lab:
+    [enb] = generate_enbs(1)
+    async with rig([replace(enb, cells=enb.cells[:1])], like="vectorcore") as lab:
         cbc, first = await lab.cbc(), []
         for serial in range(6):
             await cbc.send(write(serial=serial), ppid=24)

@@ -106,6 +106,25 @@ async def test_restart_and_failure_are_relayed(autojump_clock):
         assert await cbc.heard() == [sbcap.PwsRestartIndication(**restart), sbcap.PwsFailureIndication(**failure)]
 
 
+async def test_with_no_enb_a_stop_is_refused_as_a_write_is(autojump_clock):
+    async with rig(0) as lab:
+        cbc = await lab.cbc()
+        responses = await cbc.ask(write(), stop(), stop(stop_all=True))
+    assert [response.cause for response in responses] == [Cause.WARNING_BROADCAST_NOT_OPERATIONAL] * 3
+
+
+async def test_dropped_ue_signalling_is_logged_once_a_minute(autojump_clock, caplog):
+    attach = Pdu(PduKind.INITIATING, 12, Criticality.IGNORE, (RawIe(8, Criticality.REJECT, b"\0\1"),))
+    async with rig(0) as lab:
+        enb = await lab.enb("001-01-7")
+        for _ in range(2):
+            assert await enb.ask(*[attach] * 100) == []
+            await trio.sleep(60)
+    first, second = (line for line in caplog.messages if "serves no UEs" in line)
+    assert first.startswith("mme: eNB 001-01-7: InitialUEMessage is dropped")
+    assert "101 so far" in second
+
+
 async def test_s1_management(autojump_clock):
     reset = s1ap.Reset(cause=s1ap.MiscCause.OM_INTERVENTION, reset_type=(s1ap.UeConnection(1, 2),))
     async with rig(0) as lab:

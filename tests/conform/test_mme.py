@@ -290,49 +290,6 @@ async def test_without_s1_the_rest_still_passes(autojump_clock, enbs, tacs, leas
     assert (verdicts.count("fail"), verdicts.count("pass") >= least) == (0, True), verdicts.count("pass")
 
 
-VECTORCORE = {
-    "lists no unknown TAIs": "routing/*-some-unknown",
-    "forwards neither coordinates nor Stop-All": "*coordinates* relay/stop-all",
-    "has a stray octet between cells": "indications/write-well-formed",
-    "sends an indication before the response at times": "indications/*-after-response",
-    "puts the eNB id first": "restoration/*-well-formed",
-    "leaves out diagnostics, as its recording shows": (
-        "errors/*-diagnosed errors/unknown-procedure-[rn]* errors/*-missing-identifier errors/*-missing-serial"
-    ),
-}
-OMNITOUCH = {
-    "gives the cause the criticality ignore": "*/response-well-formed",
-    "ignores all targeting": "routing/*-by-tai routing/*-unknown routing/other-plmn s1/configuration-update",
-    "forwards no area": "relay/*-cells relay/*-tais relay/*-emergency-areas bounds/cells-2*",
-    "forwards no concurrent indicator": "relay/write-concurrent",
-    "nor, by its source, these": "*extended-period* *coordinates* relay/write-security-information relay/stop-all",
-    "is silent at 42 kB": "bounds/cells-6* bounds/*s-65535",
-    "takes IEs in any order": "errors/*-misordered errors/*-repeated-ie",
-    "dies of a missing IE": "errors/*missing-*",
-}
-
-
-@pytest.mark.parametrize(
-    ("like", "deviations", "absent"),
-    [
-        ("vectorcore", VECTORCORE, "transport/ppid-*"),
-        (
-            "open5gs-omnitouch",
-            OMNITOUCH,
-            "indications/*[!d] indications/*formed restoration/* routing/*enb* routing/5gs*",
-        ),
-    ],
-)
-async def test_an_imitation_fails_just_where_it_is_known_to_deviate(autojump_clock, like, deviations, absent):
-    def named(patterns):
-        return {case.name for case in CASES if any(map(case.matches, patterns.split()))}
-
-    async with mme_bench(like=like) as bench:
-        results = (await results_of(bench, CASES, strict=False)).values()
-    assert {r.case for r in results if r.verdict == "fail"} == named(" ".join(deviations.values()))
-    assert {r.case for r in results if r.verdict == "skip"} == named(absent)
-
-
 async def test_an_mme_that_hangs_fails_that_case_and_the_run_goes_on(autojump_clock):
     hanging = [
         into(WRITE, hold, is_cut_short),
@@ -388,6 +345,7 @@ async def test_the_last_stop_does_not_wait_for_enbs_that_cannot_come_back(autoju
     rules = [
         into(STOP, drop, lambda p: not p.tap.number),
         out("S1SetupResponse", lambda p: [failure], lambda p: p.tap.number > 2),
+        out("Stop-Warning-Response", change(cause=Cause(0))),  # ours refuses a stop when it has no eNB
     ]
     async with mme_bench(rules) as bench:
         await results_of(bench, CASES, ["write/accepted", "stop/accepted"])
