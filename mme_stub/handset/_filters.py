@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import get_args
 
 from sbcap import DecodeError
@@ -14,14 +15,13 @@ from ._settings import Category, HandsetSettings, category_of, is_epws
 
 DAY = 24 * 3600
 _JAPAN = "440", "441"
+_MAX_TESTS = 1000
 
 Refusal = tuple[Outcome, str]
 
 
 def category(heard: Heard) -> Category:
-    if heard.warning_type and WarningType.decode(heard.warning_type).kind is EtwsKind.TEST:
-        return "test"
-    return category_of(heard.message_id)
+    return "test" if heard.announced_as_test else category_of(heard.message_id)
 
 
 def content_of(heard: Heard) -> Content:
@@ -76,6 +76,26 @@ def _by_content(heard: Heard, settings: HandsetSettings) -> Refusal | None:
         chosen = f"the user wants {', '.join(wanted)}" if wanted else "the user has chosen no additional language"
         return Outcome.OTHER_LANGUAGE, f"{f'it is in {language}' if language else 'it names no language'}, and {chosen}"
     return None
+
+
+class EtwsTests:
+    """The warnings whose primary notification has the type "test" (TS 23.041 8.1, 9.3.24).
+
+    The text carries no warning type, so the handset has to remember it, whatever the message identifier.
+    """
+
+    def __init__(self) -> None:
+        self._pairs: OrderedDict[tuple[int, int], None] = OrderedDict()
+
+    def mark(self, heard: Heard) -> Heard:
+        """Take note of a primary notification, and return what was heard with `announced_as_test` set."""
+        if heard.warning_type:
+            self._pairs.pop(heard.pair, None)
+            if WarningType.decode(heard.warning_type).kind is EtwsKind.TEST:
+                self._pairs[heard.pair] = None
+            if len(self._pairs) > _MAX_TESTS:
+                self._pairs.popitem(last=False)
+        return replace(heard, announced_as_test=True) if heard.pair in self._pairs else heard
 
 
 class Duplicates:

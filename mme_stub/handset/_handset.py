@@ -25,7 +25,7 @@ from .._common import parse_cell
 from .._geometry import contains
 from . import _filters as filters
 from ._decisions import Decision, Decisions, Outcome
-from ._filters import DAY, Duplicates
+from ._filters import DAY, Duplicates, EtwsTests
 from ._presentation import SIGNAL_SECONDS, Presentation, present
 from ._radios import read
 from ._reassembly import Heard, Reassembly
@@ -81,6 +81,7 @@ class Handset:
         self._pinned = None if cell is None else parse_cell(cell)
         self._serving: _Serving | None = None
         self._reassembly, self._duplicates, self._decisions = Reassembly(), Duplicates(), Decisions()
+        self._etws_tests = EtwsTests()
         self._fenced: dict[tuple[int, int], _Fenced] = {}
         self._history: list[Presentation] = []
         self._screen: list[Presentation] = []
@@ -110,7 +111,7 @@ class Handset:
         self.expire(now)
         for block in blocks:
             if heard := self._reassembly.add(block, now):
-                self._take(heard, self._serving, now)
+                self._take(self._etws_tests.mark(heard), self._serving, now)
 
     @property
     def deadline(self) -> float:
@@ -162,6 +163,7 @@ class Handset:
     def switch_off_and_on(self) -> None:
         """Only the settings and the history are kept, so what is still on air is shown again."""
         self._reassembly, self._duplicates, self._fenced, self._screen = Reassembly(), Duplicates(), {}, []
+        self._etws_tests = EtwsTests()
         if self._on_switch_on:
             self._on_switch_on(self)
 

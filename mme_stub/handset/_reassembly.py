@@ -18,6 +18,8 @@ class Heard:
     dcs: int | None = None
     content: bytes = b""
     coordinates: bytes = b""
+    announced_as_test: bool = False
+    """Whether the primary notification of this identifier and serial number had the warning type "test"."""
 
     @property
     def primary(self) -> bool:

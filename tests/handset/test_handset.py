@@ -133,6 +133,22 @@ def test_etws_tests_are_for_test_devices():
     assert [shown.banner for shown in Phone(test_device=True, opt_in=["test"]).blocks(*tests)] == ["Test"] * 3
 
 
+@pytest.mark.parametrize("message_id", [4352, 4353, 4356])
+def test_the_text_of_a_warning_of_the_type_test_is_a_test_too(message_id):
+    """TS 23.041 8.1: an ordinary handset discards the primary notification, and the text that goes with it."""
+    phone = Phone()
+    tester = Phone(test_device=True, opt_in=["test"])
+    assert phone.blocks(primary(EtwsKind.TEST, message_id)) == []
+    assert phone.hear(message_id, 0x7000, kind=rrc.Sib11) is None
+    assert phone.outcomes() == ["opted-out"] * 2
+    tester.blocks(primary(EtwsKind.TEST, message_id))
+    assert tester.hear(message_id, 0x7000, kind=rrc.Sib11).banner == "Test"
+
+    assert phone.hear(message_id, 0x7010, kind=rrc.Sib11).category == "etws"
+    assert phone.blocks(primary(EtwsKind.EARTHQUAKE, message_id))
+    assert phone.hear(message_id, 0x7000, kind=rrc.Sib11).category == "etws"
+
+
 def test_the_three_kinds_of_epws_device():
     ids = EXTREME, 4352, 4402, 4405, 4411, 4420
     assert Phone().shows(ids) == Phone(display="symbols").shows(ids) == [EXTREME, 4352]
