@@ -23,6 +23,13 @@ def parse_cell(name: AnyCell | str, default: Radio = Radio.LTE) -> AnyCell:
     return _CELLS.get(radio, Ecgi).parse(identity)
 
 
+def check_like(like: str, *imitations: str) -> str:
+    """Return the name of the program that a node is to imitate, or `strict`. Raises `ValueError` for any other."""
+    if like not in ("strict", *imitations):
+        raise ValueError(f"like: {like!r} is not known: give strict or {' or '.join(imitations)}")
+    return like
+
+
 def name_of(message: AboutWarning) -> str:
     return f"warning {message.message_id}/0x{message.serial:04x}"
 

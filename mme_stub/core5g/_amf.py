@@ -16,6 +16,7 @@ from sbcap.protocols import ngap
 from sbcap.sctp import Endpoint, Transport
 from sbcap.tcp import Url
 
+from .._common import check_like
 from ._peers import serve_peers
 from ._ran import Ran
 from ._subscribers import Subscribers
@@ -28,9 +29,15 @@ _TEST_PLMN = Plmn.parse("001-01")
 class AmfNode:
     """`url` and `ng` have the ports that were really bound."""
 
-    def __init__(self, name: str, url: Url, ng: Endpoint, ran: Ran, subscribers: Subscribers) -> None:
-        self.name, self.url, self.ng = name, url, ng
-        self._ran, self._subscribers = ran, subscribers
+    def __init__(
+        self, name: str, url: Url, ng: Endpoint, ran: Ran, subscribers: Subscribers, like: str = "strict"
+    ) -> None:
+        self.name = name
+        self.url = url
+        self.ng = ng
+        self.like = like
+        self._ran = ran
+        self._subscribers = subscribers
 
     @property
     def nodes(self) -> frozenset[ngap.RanNode]:
@@ -59,10 +66,15 @@ class AmfNode:
 
     def _transfer(self, request: Request) -> Response:
         transfer = Transfer.read(request.body)
+        unknown_tais = self._ran.transfer(transfer)
+        if self.like == "open5gs":
+            return Response(200)
         missing = transfer.send_ran_response and not self._subscribers.reports_to(transfer.nf_id)
-        return Response(200, TransferResult(self._ran.transfer(transfer), missing).body(transfer))
+        return Response(200, TransferResult(unknown_tais, missing).body(transfer))
 
     def _subscribe(self, request: Request) -> Response:
+        if self.like == "open5gs":
+            return problem(400, "INVALID_API", "this AMF has no subscriptions")
         subscription = Subscription.read(request.body)
         if not (new_id := self._subscribers.add(subscription)):
             return problem(503, "NF_CONGESTION", "there are too many subscriptions")
@@ -83,12 +95,15 @@ async def open_amf(
     tls: ssl.SSLContext | None = None,
     requests_per_connection: int | None = None,
     callback_tls: ssl.SSLContext | None = None,
+    like: str = "strict",
 ) -> AsyncIterator[AmfNode]:
     """Raises `TcpError` or `SctpError` if it cannot listen.
 
     `tls` is the server's context, and `callback_tls` the client's for `https` callbacks. After
-    `requests_per_connection`, a connection gets a graceful GOAWAY.
+    `requests_per_connection`, a connection gets a graceful GOAWAY. With `like="open5gs"` it refuses subscriptions, so
+    it sends no notifications, and it answers a transfer with no body.
     """
+    check_like(like, "open5gs")
     if listen.scheme != ("https" if tls else "http"):
         raise ValueError(f"cannot listen on {listen}: an AMF takes https with a certificate, and http without")
     if requests_per_connection is not None and requests_per_connection < 1:
@@ -96,7 +111,7 @@ async def open_amf(
     async with await transport.listen(ng) as listener, background_tasks() as nursery:
         subscribers = Subscribers(transport.tcp, nursery, callback_tls)
         ran = Ran(name, tuple(plmns), subscribers.notify)
-        amf = AmfNode(name, listen, listener.endpoint, ran, subscribers)
+        amf = AmfNode(name, listen, listener.endpoint, ran, subscribers, like)
         async with open_server(
             transport.tcp, listen.address, amf._handle, tls=tls, requests_per_connection=requests_per_connection
         ) as bound:

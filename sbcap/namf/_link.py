@@ -30,6 +30,10 @@ _RENEWAL_PAUSE = 1.0
 _PARTING_TIME = 1.0
 
 
+class _SubscriptionRefusedError(TcpError):
+    """The AMF has no subscriptions, or none for us. Asking again would not help."""
+
+
 class AmfLink:
     """Once lost it stays so: the AMF may have restarted. Open another, and write everything again."""
 
@@ -37,6 +41,7 @@ class AmfLink:
         self.url, self._client, self._on_ngap = url, client, on_ngap
         self._nf_id = str(uuid.uuid4())
         self._subscriptions: list[str] = []
+        self._is_subscribed = False
         self._connected, self._local_host = trio.Event(), ""
         self._lost, self._reason = trio.Event(), ""
         client.on_connect = self._on_connect
@@ -44,6 +49,11 @@ class AmfLink:
     @property
     def is_lost(self) -> bool:
         return self._lost.is_set()
+
+    @property
+    def is_subscribed(self) -> bool:
+        """Whether the AMF sends indications. If not, the response to a request is all that is ever heard of it."""
+        return self._is_subscribed
 
     async def wait_lost(self) -> str:
         """Returns why."""
@@ -69,6 +79,8 @@ class AmfLink:
             return partial(self._answer_here, request, Cause.PARAMETER_VALUE_INVALID)
         if getattr(request, "test_flag_5gs", False):
             return partial(self._answer_here, request, Cause.MESSAGE_ACCEPTED)
+        if not self._is_subscribed:
+            transfer = replace(transfer, send_ran_response=False)
         self._on_ngap(transfer.pdu, True)
         return partial(self._answer, request, self._client.submit(Request("POST", TRANSFER, transfer.body())))
 
@@ -83,11 +95,11 @@ class AmfLink:
             _log.warning("%s refuses a %s: %s", self.url, request.name, response)
             return response_to(request, cause_of(response.status))
         try:
-            result = TransferResult.read(response.body)
+            result = TransferResult.read(response.body) if response.body.data else TransferResult()
             answer = response_to(request, Cause.MESSAGE_ACCEPTED, result.unknown_tais)
         except ValueError as error:
             raise TcpError(str(error)) from None
-        if result.subscription_missing:
+        if result.subscription_missing and self._is_subscribed:
             self.give_up("the AMF misses the subscription, and may have restarted")
         return answer
 
@@ -123,6 +135,21 @@ class AmfLink:
         self.give_up(self._client.ended)
         self._connected.set()
 
+    async def _start(self, callback: Url, subscribe: bool) -> None:
+        """Wait for the connection, and subscribe if the AMF lets us."""
+        if not subscribe:
+            await self._connected.wait()
+            if self.is_lost:
+                raise TcpError(self._reason)
+            return
+        try:
+            await self._subscribe(callback)
+        except _SubscriptionRefusedError as refusal:
+            _log.warning("%s: %s; going on without indications", self.url, refusal)
+            await self._unsubscribe()
+        else:
+            self._is_subscribed = True
+
     async def _subscribe(self, callback: Url) -> None:
         await self._connected.wait()
         self._connected = trio.Event()
@@ -131,7 +158,9 @@ class AmfLink:
         for info_class in InfoClass:
             body = Subscription(info_class, str(callback), self._nf_id).body()
             if not (response := await self._client.submit(Request("POST", SUBSCRIPTIONS, body)).response()).is_success:
-                raise TcpError(f"the AMF refuses a subscription to {info_class}: {response}")
+                is_final = 400 <= response.status < 500 or response.status == 501
+                refusal = _SubscriptionRefusedError if is_final else TcpError
+                raise refusal(f"the AMF refuses a subscription to {info_class}: {response}")
             try:
                 self._subscriptions.append(Subscription.read_id(response.body))
             except DecodeError as error:
@@ -162,7 +191,9 @@ class AmfLink:
         return self._client.submit(Request("DELETE", f"{SUBSCRIPTIONS}/{quote(subscription_id, safe='')}"))
 
     async def _unsubscribe(self) -> None:
-        for exchange in [self._delete(each) for each in dict.fromkeys(self._subscriptions)]:
+        exchanges = [self._delete(each) for each in dict.fromkeys(self._subscriptions)]
+        self._subscriptions.clear()
+        for exchange in exchanges:
             with suppress(TcpError):
                 await exchange.response()
 
@@ -177,11 +208,14 @@ async def open_amf_link(
     tls: ssl.SSLContext | None = None,
     on_indication: Callable[[Message], object],
     on_ngap: Callable[[bytes, bool], object] = lambda pdu, sent: None,
+    subscribe: bool = True,
 ) -> AsyncIterator[AmfLink]:
     """Connect and subscribe, or raise `TcpError`. `tls` is for an `https` URL; without it the system's CAs count.
 
     `on_ngap` sees each NGAP PDU, and whether it is being sent, before anything else is done with it. An indication
     comes on another connection than the response to its request, and may come first.
+
+    If `subscribe` is false, or the AMF refuses a subscription with 4xx or 501, the link is up without indications.
     """
     link = AmfLink(url, Client(tcp, url, timeout=timeout, tls=tls), on_ngap)
     connection = trio.CancelScope(shield=True)  # it outlasts a cancellation, to unsubscribe
@@ -194,9 +228,10 @@ async def open_amf_link(
         async with background_tasks() as outer:
             outer.start_soon(stay_connected)
             try:
-                await link._subscribe(callback)
+                await link._start(callback, subscribe)
                 async with background_tasks() as inner:
-                    inner.start_soon(link._renew, callback)
+                    if link.is_subscribed:
+                        inner.start_soon(link._renew, callback)
                     yield link
             finally:
                 link.give_up("the link was closed at this end")

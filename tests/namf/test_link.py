@@ -181,6 +181,58 @@ async def test_refusals_become_causes(autojump_clock, net):
         assert not link.is_lost
 
 
+async def test_an_amf_like_open5gs_takes_warnings_without_indications(autojump_clock, net, caplog):
+    async with (
+        open_amf(net, ANY_URL, ANY_SCTP, like="open5gs", requests_per_connection=2) as amf,
+        linked(net, amf.url) as (link, news),
+    ):
+        gnb = await radio(net, amf)
+        for request in write(), stop(), write(serial=1):
+            assert (await link.request(request)).cause is Cause.MESSAGE_ACCEPTED
+            assert (await gnb.receive()).serial == request.serial
+        await gnb.send(ngap.WriteReplaceWarningResponse(**ABOUT, completed=AreaReport5gs(NR)))
+        await gnb.send(ngap.PwsFailureIndication(cells=NR, ran_node=GNB))
+        await trio.sleep(60)
+        assert (link.is_lost, link.is_subscribed, news.statistics().current_buffer_used) == (False, False, 0)
+    [warning] = [record.message for record in caplog.records if record.name == "sbcap.namf._link"]
+    assert "HTTP 400" in warning
+
+
+@pytest.mark.parametrize(("refusal", "answer"), [(400, 200), (403, 204), (501, 200)])
+async def test_half_a_subscription_is_ended(autojump_clock, net, refusal, answer):
+    seen = []
+
+    def handle(request):
+        seen.append(request.method)
+        if len(seen) == 1:
+            return Response(201, Body.of({"n2NotifySubscriptionId": "1"}))
+        return Response(refusal if request.path == SUBSCRIPTIONS else answer)
+
+    async with open_server(net.tcp, ANY, handle) as bound, linked(net, Url("http", bound)) as (link, _):
+        assert (await link.request(write())).cause is Cause.MESSAGE_ACCEPTED
+        assert not link.is_subscribed
+    assert seen == ["POST", "POST", "DELETE", "POST"]
+
+
+async def test_an_amf_that_is_overloaded_is_not_taken_to_lack_subscriptions(autojump_clock, net):
+    async with open_server(net.tcp, ANY, lambda _: problem(503, "NF_CONGESTION")) as bound:
+        with pytest.raises(TcpError, match="refuses a subscription"):
+            async with linked(net, Url("http", bound)):
+                pass
+
+
+async def test_a_link_need_not_subscribe(autojump_clock, net):
+    async with open_amf(net, ANY_URL, ANY_SCTP) as amf:
+        async with linked(net, amf.url) as (link, _):
+            assert link.is_subscribed
+        async with linked(net, amf.url, subscribe=False) as (link, _):
+            assert (await link.request(write())).cause is Cause.MESSAGE_ACCEPTED
+            assert (link.is_subscribed, link.is_lost, amf.subscriptions) == (False, False, ())
+    with pytest.raises(TcpError, match="refused"):
+        async with linked(net, amf.url, subscribe=False):
+            pass
+
+
 async def test_bad_clients_and_subscribers_harm_no_other(autojump_clock, net, amf, nursery):
     gnb, client = await radio(net, amf), Client(net.tcp, amf.url)
     nursery.start_soon(client.run)
