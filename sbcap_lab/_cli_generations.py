@@ -18,12 +18,13 @@ def amf(
     pool: _Pool = None,
     plmn: Annotated[list[str] | None, Option(metavar="MCC-MNC", help="Serve this PLMN too. Repeatable.")] = None,
     pcap: Pcap = None,
+    like: Annotated[str, Option(metavar="AMF", help="Imitate open5gs.")] = "strict",
 ) -> None:
     """Run a stub AMF with simulated gNBs."""
     from .network._generations import Cells, run_amf
 
     default = 0 if ng and sites is None and cells is None else sites
-    raise Exit(run_amf(listen, ng, Cells(default, cells, pool), plmn or [], pcap))
+    raise Exit(run_amf(listen, ng, Cells(default, cells, pool), plmn or [], pcap, like))
 
 
 def gnb(
@@ -32,11 +33,12 @@ def gnb(
     cells: CellsFile = None,
     pool: _Pool = None,
     pcap: Pcap = None,
+    like: Annotated[str, Option(metavar="GNB", help="Imitate ocudu.")] = "strict",
 ) -> None:
     """Attach simulated gNBs and ng-eNBs to any AMF."""
     from .network._generations import Cells, run_gnbs
 
-    raise Exit(run_gnbs(url, Cells(sites, cells, pool), pcap))
+    raise Exit(run_gnbs(url, Cells(sites, cells, pool), pcap, like))
 
 
 def iwf(
@@ -62,6 +64,7 @@ def bsc(
     osmo_cbc: Annotated[bool, Option("--osmo-cbc", help="Read the warning period as osmo-cbc writes it.")] = False,
     filler: Annotated[bool, Option("--whole-bss-filler", help="Write two octets after a whole BSS.")] = False,
     pcap: Pcap = None,
+    like: Annotated[str, Option(metavar="BSC", help="Imitate osmo-bsc.")] = "strict",
 ) -> None:
     """Run a stub BSC with simulated GSM cells."""
     from sbcap.protocols.cbsp import Dialect
@@ -73,9 +76,9 @@ def bsc(
         warning_period="libosmocore" if osmo_cbc else "table",
         whole_bss_filler=filler,
     )
-    raise Exit(
-        run_bsc(listen or (None if dial else "cbsp://127.0.0.1"), dial or [], Cells(sites, cells, pool), dialect, pcap)
-    )
+    if not (listen or dial):
+        listen = "cbsp://127.0.0.1"
+    raise Exit(run_bsc(listen, dial or [], Cells(sites, cells, pool), dialect, pcap, like))
 
 
 def rnc(

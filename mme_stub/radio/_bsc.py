@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterable
 from typing import Any, cast
 
 from sbcap import DecodeError
-from sbcap.identities import Cgi, Radio
-from sbcap.protocols import Message, Verdict, cbs_air, cbsp
+from sbcap.identities import AnyCell, Cgi, Radio
+from sbcap.protocols import Message, Reading, Verdict, cbs_air, cbsp
 from sbcap.protocols.cbsp import Cause, CellId
 
+from .._common import check_like
 from ._cell import Broadcast, Cell
 from ._config import CellConfig
 from ._controller import MAX_COUNT, PRIMARY_CHANNEL, Controller, Reference, Refusal, Results
+from ._osmo_bsc import OsmoBsc
 
 _MAX_CELLS = 6500
 """What one list of counts can name."""
@@ -34,13 +36,66 @@ _ANSWERS: dict[type, tuple[Callable[..., Message], Callable[..., Message]]] = {
 
 
 class Bsc(Controller):
-    def __init__(self, cells: Iterable[CellConfig], pool: str | None = None) -> None:
-        """Each cell has a `Cgi` and its `Lai`."""
+    def __init__(self, cells: Iterable[CellConfig], pool: str | None = None, like: str = "strict") -> None:
+        """Each cell has a `Cgi` and its `Lai`. `like` is `strict` or `osmo-bsc` (docs/generations.md)."""
         super().__init__("BSC", Radio.GSM, _MAX_CELLS, cells, pool)
+        self.like = check_like(like, "osmo-bsc")
+        self._osmo = OsmoBsc(self._cells, self._find) if like == "osmo-bsc" else None
+        self._osmo_news: list[Message] = []
+        self._clock: Callable[[], float] = lambda: 0.0
+        """The time of a failure or a restart. Whoever serves the BSC sets it."""
+        if self._osmo:
+            self._max_connections = 1
+
+    def restart(self, cells: Iterable[AnyCell | str] | None = None) -> None:
+        """These cells lose their warnings and work again; without any, the whole BSC, which loses its links too.
+
+        osmo-bsc keeps the warnings of a cell that restarts by itself, and says so.
+        """
+        if not self._osmo:
+            super().restart(cells)
+        elif cells is None:
+            self._osmo.lose_everything()
+            super().restart()
+        else:
+            self._tell(self._osmo.restart(self._named(cells), self._clock()))
+
+    def fail(self, cells: Iterable[AnyCell | str] | None = None) -> None:
+        """These cells, or all, fall silent until they restart."""
+        if self._osmo:
+            self._tell(self._osmo.fail(self._named(cells), self._clock()))
+        else:
+            super().fail(cells)
+
+    def _tell(self, indications: list[Message]) -> None:
+        """Send osmo-bsc's indications to the CBC that is connected now. They are not kept for a later one."""
+        self._osmo_news = indications
+        for link in self._links:
+            link.stir()
+        self._osmo_news = []
+        self._on_change()
+
+    def _news(self) -> list[Message]:
+        return self._osmo_news if self._osmo else super()._news()
 
     def _greeting(self) -> list[Message]:
         """For a new connection. It cannot know what that CBC has missed, so it asks for everything again."""
+        if self._osmo:
+            return [_restart(cbsp.WHOLE_BSS)]
         return [_restart(cbsp.WHOLE_BSS), *self._indications([], [cell for cell in self._cells if cell.failed])]
+
+    def _received(self, reading: Reading, now: float) -> list[Message]:
+        if not self._osmo:
+            return super()._received(reading, now)
+        request = reading.message
+        if isinstance(request, cbsp.KeepAlive):
+            return [cbsp.KeepAliveComplete()]
+        if not isinstance(request, cbsp.WriteReplace | cbsp.Kill | cbsp.MessageStatusQuery | cbsp.Reset):
+            return []
+        broadcast = _broadcast(request, now) if isinstance(request, cbsp.WriteReplace) else None
+        lists = self._osmo.perform(request, broadcast, now)
+        self._on_change()
+        return [_answer_to(request, lists)]
 
     def _indications(self, restarted: list[Cell], failed: list[Cell]) -> list[Message]:
         messages: list[Message] = [_restart(tuple(map(_name, restarted)))] if restarted else []
@@ -57,9 +112,8 @@ class Bsc(Controller):
         results = self._act(request, [cell for cells in found.values() for cell in cells], now)
         failures = [cbsp.Failed(name, Cause.CELL_IDENTITY_NOT_VALID) for name, cells in found.items() if not cells]
         failures += [cbsp.Failed(_name(cell), _CAUSES[why]) for cell, why in results.refused.items()]
-        echoed = {k: v for k, v in request.fields().items() if k in ("message_id", "serial", "old_serial", "channel")}
         lists = _successes(request, results.done) | {"failures": tuple(failures)}
-        return _ANSWERS[type(request)][bool(failures)](**echoed, **{k: v for k, v in lists.items() if v})
+        return _answer_to(request, {field: entries for field, entries in lists.items() if entries})
 
     def _find(self, name: CellId) -> list[Cell]:
         if cgi := name.cgi:
@@ -76,6 +130,12 @@ class Bsc(Controller):
         if isinstance(request, cbsp.WriteReplace):
             return self._write(cells, reference, request.old_serial, _broadcast(request, now), now)
         return (self._kill if isinstance(request, cbsp.Kill) else self._status)(cells, reference, now)
+
+
+def _answer_to(request: _Request, lists: dict[str, Any]) -> Message:
+    echoed = {k: v for k, v in request.fields().items() if k in ("message_id", "serial", "old_serial", "channel")}
+    complete, failure = _ANSWERS[type(request)]
+    return (failure if "failures" in lists else complete)(**echoed, **lists)
 
 
 def _name(cell: Cell) -> CellId:

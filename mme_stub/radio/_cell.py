@@ -24,7 +24,7 @@ from ._config import CellConfig
 
 MAX_WARNINGS = 4096
 """On air at once in a cell. It reports failure for any more."""
-_AIR_TIME = 1.0
+AIR_TIME = 1.0
 """Seconds for which the last repetition still counts as on air."""
 _ROUNDING = 1e-6
 
@@ -42,7 +42,7 @@ class Broadcast:
     warning_type: bytes | None = None
     """The primary notification. It stays until it is stopped or replaced."""
     primary_lasts: float = math.inf
-    """Seconds. Only GSM sets it an end."""
+    """Seconds. Only GSM and OCUDU set it an end."""
     dcs: int | None = None
     content: bytes | None = None
     coordinates: bytes | None = None
@@ -67,7 +67,7 @@ class Broadcast:
             request.dcs,
             request.content,
         )
-        primary = kind and _primary(pair, kind, request.security_information, nr)
+        primary = kind and primary_octets(pair, kind, request.security_information, nr)
         if not scheduled or dcs is None or content is None:
             return (
                 cls(message_id=pair[0], serial=pair[1], started=now, warning_type=kind, primary=primary)
@@ -95,7 +95,7 @@ class Broadcast:
             return self.started + self.primary_lasts
         if not self.count:
             return math.inf
-        return self.started + (self.count - 1) * self.period + _AIR_TIME
+        return self.started + (self.count - 1) * self.period + AIR_TIME
 
     def times_sent(self, now: float) -> int:
         """The first goes out at once."""
@@ -111,7 +111,7 @@ class Broadcast:
 
 
 @lru_cache(maxsize=64)
-def _primary(pair: Pair, warning_type: bytes, security: bytes | None, nr: bool) -> bytes:
+def primary_octets(pair: Pair, warning_type: bytes, security: bytes | None, nr: bool) -> bytes:
     if nr:
         return nr_rrc.encode(nr_rrc.Sib6(message_id=pair[0], serial=pair[1], warning_type=warning_type))
     return rrc.encode(

@@ -57,6 +57,8 @@ class Results:
 
 
 class Controller(RadioNode, ABC):
+    _max_connections = 64
+
     def __init__(self, kind: str, radio: Radio, most: int, cells: Iterable[CellConfig], pool: str | None) -> None:
         self.cells, self.pool = tuple(cells), pool
         super().__init__(f"{kind} {pool}" if pool else f"the {kind}", map(Cell, self.cells))

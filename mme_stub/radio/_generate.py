@@ -56,20 +56,20 @@ def enbs_of(table: CellTable) -> list[EnbConfig]:
     ]
 
 
-def gnbs_of(table: CellTable) -> list[Gnb]:
+def gnbs_of(table: CellTable, like: str = "strict") -> list[Gnb]:
     """Its NR cells under gNBs with ids of 22 bits, and then its ng-eNB cells under macro ng-eNBs."""
     return [
-        Gnb(GnbConfig(GlobalGnbId(plmn, number), cells, f"gnb-{number}", pool))
+        Gnb(GnbConfig(GlobalGnbId(plmn, number), cells, f"gnb-{number}", pool), like)
         for plmn, number, cells, pool in _stations(table, Radio.NR, "gNBs", NrCgi.BITS - 22)
     ] + [
-        Gnb(GnbConfig(GlobalNgEnbId(plmn, number), cells, f"ng-enb-{number}", pool))
+        Gnb(GnbConfig(GlobalNgEnbId(plmn, number), cells, f"ng-enb-{number}", pool), like)
         for plmn, number, cells, pool in _stations(table, Radio.NG_ENB, "ng-eNBs", 8)
     ]
 
 
-def bscs_of(table: CellTable) -> list[Bsc]:
+def bscs_of(table: CellTable, like: str = "strict") -> list[Bsc]:
     """One for each pool that has GSM cells."""
-    return [Bsc(cells, pool) for pool, cells in _by_pool(table, Radio.GSM).items()]
+    return [Bsc(cells, pool, like) for pool, cells in _by_pool(table, Radio.GSM).items()]
 
 
 def rncs_of(table: CellTable) -> list[Rnc]:

@@ -5,15 +5,20 @@ from typing import Any
 from sbcap.identities import CellCountList, CellList, NrCellCountList, NrCellList
 from sbcap.protocols import AreaReport5gs, CriticalityDiagnostics, ngap
 
+from .._common import check_like
+from . import _ocudu
 from ._config import GnbConfig, plmns_by_tac
 from ._station import Station, report
 
 
 class Gnb(Station):
-    def __init__(self, config: GnbConfig) -> None:
-        """Raises `ValueError` for a configuration that NG Setup cannot carry."""
+    def __init__(self, config: GnbConfig, like: str = "strict") -> None:
+        """`like` is `strict` or `ocudu`. Raises `ValueError` for a configuration that NG Setup cannot carry."""
         super().__init__(config.title, config.cells)
         self.config = config
+        self.like = check_like(like, "ocudu")
+        self._sends_indications = like != "ocudu"
+        self._has_cancel = like != "ocudu"
         self._setup_request = ngap.NgSetupRequest(
             ran_node=config.id,
             node_name=config.name,
@@ -30,7 +35,12 @@ class Gnb(Station):
     def _write(
         self, request: ngap.WriteReplaceWarningRequest, diagnostics: CriticalityDiagnostics | None, now: float
     ) -> ngap.WriteReplaceWarningResponse:
-        completed = report(AreaReport5gs, request.warning_area, self._start(request, now), self._listed)
+        if self.like == "ocudu":
+            _ocudu.write(self._cells, request, self._nr, now)
+            self._on_change()
+            completed = None
+        else:
+            completed = report(AreaReport5gs, request.warning_area, self._start(request, now), self._listed)
         return ngap.WriteReplaceWarningResponse(
             message_id=request.message_id, serial=request.serial, completed=completed, diagnostics=diagnostics
         )

@@ -86,7 +86,10 @@ class CoreLink(ABC):
         """What the node has to say unasked. It is then taken as said."""
         if not (self._untold or self._to_send) or self.state is not LinkState.UP or self._node._silent:
             return []
-        messages, self._to_send = self._to_send, []
+        messages = self._to_send
+        self._to_send = []
+        if not self._node._sends_indications:
+            self._untold.clear()
         if working := [cell.config for cell in self._untold if not cell.failed]:
             areas = EmergencyAreaList({area: None for cell in working for area in cell.emergency_areas})
             messages.append(self._restart(working, list({cell.tai: None for cell in working}), areas or None))
@@ -112,6 +115,8 @@ class CoreLink(ABC):
                 _log.warning(
                     "%s: the %s sends %s: %s", self._node, self.PEER, error.name, error.cause and error.cause.name
                 )
+            case _, ngap.PwsCancelRequest() if isinstance(self._node, Gnb) and not self._node._has_cancel:
+                _log.info("%s: leaving a PWS Cancel Request unanswered, as OCUDU does", self._node)
             case _, None | s1ap.ResetAcknowledge() | s1ap.EnbConfigurationUpdateAcknowledge():
                 pass
             case _:

@@ -21,7 +21,7 @@ from ._rnc import Rnc
 
 _log = logging.getLogger(__name__)
 
-_MAX_CONNECTIONS, _MAX_UNSENT = 64, 1024
+_MAX_UNSENT = 1024
 _SEND_TIME = 30.0
 _OSMO_BSC = cbsp.Dialect()
 
@@ -36,6 +36,7 @@ async def open_bsc(
     dialect: cbsp.Dialect = _OSMO_BSC,
 ) -> AsyncIterator[Url | None]:
     """Serve CBCs that call, and keep calling those in `dial`. Gives the URL that is bound, or raises `TcpError`."""
+    bsc._clock = trio.current_time
     server = _Server(
         transport.tcp,
         bsc,
@@ -133,7 +134,7 @@ class _Server:
     async def _accept(self, listener: TcpListener, nursery: trio.Nursery) -> None:
         while True:
             connection = await listener.accept()
-            if len(self._open) < _MAX_CONNECTIONS:
+            if len(self._open) < self._node._max_connections:
                 nursery.start_soon(self._serve, connection)
             else:
                 connection.abort()

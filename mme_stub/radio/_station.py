@@ -18,6 +18,9 @@ Area = WarningArea | ngap.WarningArea | None
 
 
 class Station(RadioNode):
+    _sends_indications = True
+    """Whether it tells the core of cells that restart or fail."""
+
     def __init__(self, title: str, cells: Iterable[CellConfig]) -> None:
         super().__init__(title, map(Cell, cells))
         self._nr = self._cells[0].config.radio is Radio.NR

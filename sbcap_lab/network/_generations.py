@@ -29,6 +29,7 @@ from mme_stub import (
     open_rnc,
     rncs_of,
 )
+from mme_stub._common import check_like
 from mme_stub.radio._generate import TEST_PLMN
 from sbcap import DecodeError
 from sbcap.capture import PcapWriter
@@ -69,9 +70,10 @@ class Cells:
     def takes(self, pool: str | None) -> bool:
         return self.pool is None or pool == self.pool.strip().lower()
 
-    def gnbs(self) -> list[Gnb]:
+    def gnbs(self, like: str = "strict") -> list[Gnb]:
         with bad_input():
-            return _some([gnb for gnb in gnbs_of(self.table(Radio.NR)) if self.takes(gnb.config.pool)], "NR or ng-eNB")
+            gnbs = gnbs_of(self.table(Radio.NR), like)
+        return _some([gnb for gnb in gnbs if self.takes(gnb.config.pool)], "NR or ng-eNB")
 
 
 def _some(found: list[T], radio: str) -> list[T]:
@@ -84,24 +86,28 @@ def _controlled(cells: Cells, controllers: Sequence[Bsc | Rnc], radio: Radio) ->
     return _some([cell.config for one in controllers if cells.takes(one.pool) for cell in one._cells], radio.title)
 
 
-def run_amf(listen: str, ng: str | None, cells: Cells, plmns: list[str], pcap: Path | None) -> int:
+def run_amf(listen: str, ng: str | None, cells: Cells, plmns: list[str], pcap: Path | None, like: str) -> int:
     gnbs = [] if cells.sites == 0 else cells.gnbs()
     with bad_input():
+        check_like(like, "open5gs")
         url, endpoint = Url.parse(listen, "http"), Endpoint.parse(ng or "sctp+udp://127.0.0.1?udp=0", ngap.PORT)
         served = dict.fromkeys([*map(Plmn.parse, plmns), *(gnb.config.id.plmn for gnb in gnbs)]) or [TEST_PLMN]
 
     @asynccontextmanager
     async def opened(transport: Transport) -> AsyncIterator[str]:
-        async with open_amf(transport, url, endpoint, plmns=served) as amf, attach_gnbs(transport, [amf.ng], gnbs):
+        async with (
+            open_amf(transport, url, endpoint, plmns=served, like=like) as amf,
+            attach_gnbs(transport, [amf.ng], gnbs),
+        ):
             yield f"{amf.url} and NG on {amf.ng}"
 
     return _serve(opened, gnbs, pcap)
 
 
-def run_gnbs(urls: list[str], cells: Cells, pcap: Path | None) -> int:
+def run_gnbs(urls: list[str], cells: Cells, pcap: Path | None, like: str) -> int:
     with bad_input():
         amfs = [Endpoint.parse(url, ngap.PORT) for url in urls]
-    for gnb in (gnbs := cells.gnbs()):
+    for gnb in (gnbs := cells.gnbs(like)):
         gnb.restart()
 
     @asynccontextmanager
@@ -129,10 +135,12 @@ def run_iwf(listen: str, urls: list[str], notify: str, ca: str | None, pcap: Pat
     return _serve(opened, [], pcap)
 
 
-def run_bsc(listen: str | None, dial: list[str], cells: Cells, dialect: cbsp.Dialect, pcap: Path | None) -> int:
+def run_bsc(
+    listen: str | None, dial: list[str], cells: Cells, dialect: cbsp.Dialect, pcap: Path | None, like: str
+) -> int:
     with bad_input():
         url, cbcs = Url.parse(listen, "cbsp") if listen else None, [Url.parse(each, "cbsp") for each in dial]
-        bsc = Bsc(_controlled(cells, bscs_of(cells.table(Radio.GSM)), Radio.GSM))
+        bsc = Bsc(_controlled(cells, bscs_of(cells.table(Radio.GSM)), Radio.GSM), like=like)
 
     @asynccontextmanager
     async def opened(transport: Transport) -> AsyncIterator[str]:

@@ -33,3 +33,8 @@ def test_an_alert_reaches_each_node(tmp_path):
         assert (sent["cells"]["targeted"], sent["cells"]["scheduled"]) == (18, 18)
         assert "there is no UMTS cell" in sbcap("rnc", "--cells", cells, "--pool", "other", status=2).stderr
         assert all('on air in 6 cells: "Hello"' in node.log() for node in (gnb, bsc, rnc))
+
+
+def test_each_node_names_what_it_can_imitate():
+    for words, like in (["bsc"], "osmo-bsc"), (["gnb", ANY_PORT], "ocudu"), (["amf"], "open5gs"):
+        assert f"give strict or {like}" in sbcap(*words, "--like", "other", status=2).stderr
