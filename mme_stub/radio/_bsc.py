@@ -92,6 +92,8 @@ class Bsc(Controller):
             return [cbsp.KeepAliveComplete()]
         if not isinstance(request, cbsp.WriteReplace | cbsp.Kill | cbsp.MessageStatusQuery | cbsp.Reset):
             return []
+        if isinstance(request, cbsp.WriteReplace) and not request.channel and request.security_information is None:
+            return []  # libosmocore cannot read a primary notification without it
         broadcast = _broadcast(request, now) if isinstance(request, cbsp.WriteReplace) else None
         lists = self._osmo.perform(request, broadcast, now)
         self._on_change()

@@ -10,7 +10,10 @@ A text is known by its identifier, its whole serial number and its channel. A ce
     kill a primary       It needs the identifier, and the serial number less its update number.
     status query         For the whole BSS, a COMPLETE lists no cell.
     reset                It silences the primary, but takes it to be running until it is killed or replaced.
-    load query, and what it cannot read: no answer. An unknown cell is listed with cause 0.
+    load query           It is not answered. Nor is what it cannot read, such as a primary without security information.
+
+An unknown cell is listed with cause 0. One thing is not imitated: a Reset of texts that cannot be killed can send the
+real program into an endless loop.
 
 The messages are held in the BSC, not in the BTS. So a failed cell accepts requests and reports success, and takes up
 its broadcasts again when it restarts. Only a restart of the whole BSC loses them.
