@@ -1,7 +1,6 @@
 """The NGAP procedures that are left as raw IEs: their messages by procedure code (TS 38.413 9.4.3)."""
 
 OTHER_PROCEDURES: dict[int, tuple[str, ...]] = {
-    0: ("AMFConfigurationUpdate", "AMFConfigurationUpdateAcknowledge", "AMFConfigurationUpdateFailure"),
     1: ("AMFStatusIndication",),
     2: ("CellTrafficTrace",),
     3: ("DeactivateTrace",),
@@ -20,7 +19,6 @@ OTHER_PROCEDURES: dict[int, tuple[str, ...]] = {
     17: ("LocationReportingFailureIndication",),
     18: ("LocationReport",),
     19: ("NASNonDeliveryIndication",),
-    20: ("NGReset", "NGResetAcknowledge"),
     22: ("OverloadStart",),
     23: ("OverloadStop",),
     24: ("Paging",),
@@ -31,7 +29,6 @@ OTHER_PROCEDURES: dict[int, tuple[str, ...]] = {
     29: ("PDUSessionResourceSetupRequest", "PDUSessionResourceSetupResponse"),
     30: ("PDUSessionResourceNotify",),
     31: ("PrivateMessage",),
-    35: ("RANConfigurationUpdate", "RANConfigurationUpdateAcknowledge", "RANConfigurationUpdateFailure"),
     36: ("RerouteNASRequest",),
     37: ("RRCInactiveTransitionReport",),
     38: ("TraceFailureIndication",),

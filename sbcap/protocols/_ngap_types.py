@@ -23,7 +23,7 @@ from ..per._shapes import Maker, OctetNumber, Shape, Shapes, choice, enumerated,
 from ._common_shapes import COMMON, GnbShape, NgEnbShape, area
 from ._ngap_causes import Cause, MiscCause, NasCause, RadioNetworkCause
 from ._s1ap_causes import ProtocolCause, TransportCause
-from ._s1ap_types import NbIotPagingDrx, PagingDrx, TimeToWait
+from ._s1ap_types import NbIotPagingDrx, PagingDrx, ResetAll, TimeToWait
 from ._values import AreaReport5gs, CriticalityDiagnostics, IeDiagnostic
 
 RanNode = GlobalGnbId | GlobalNgEnbId
@@ -71,6 +71,12 @@ class STmsi:
     set_id: int
     pointer: int
     tmsi: int
+
+
+@dataclass(frozen=True, slots=True)
+class UeConnection:
+    amf_ue_id: int | None = None
+    ran_ue_id: int | None = None
 
 
 class _Report(ListChoice):
@@ -150,6 +156,9 @@ SHAPES = Shapes(
         "GUAMI": record(Guami),
         "ServedGUAMIItem": record(ServedGuami),
         "FiveG-S-TMSI": record(STmsi),
+        "ResetType": choice(ResetAll, tuple),
+        "ResetAll": enumerated(ResetAll),
+        "UE-associatedLogicalNG-connectionItem": record(UeConnection),
         "Cause": choice(*get_args(Cause)),
         "CauseRadioNetwork": enumerated(RadioNetworkCause),
         "CauseTransport": enumerated(TransportCause),

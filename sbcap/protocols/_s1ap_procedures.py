@@ -27,7 +27,6 @@ OTHER_PROCEDURES: dict[int, tuple[str, ...]] = {
     26: ("DeactivateTrace",),
     27: ("TraceStart",),
     28: ("TraceFailureIndication",),
-    30: ("MMEConfigurationUpdate", "MMEConfigurationUpdateAcknowledge", "MMEConfigurationUpdateFailure"),
     31: ("LocationReportingControl",),
     32: ("LocationReportingFailureIndication",),
     33: ("LocationReport",),

@@ -1,7 +1,7 @@
-"""The messages of NGAP for public warning and NG Setup (TS 38.413 9.2.6, 9.2.8).
+"""The messages of NGAP for public warning and for managing the interface (TS 38.413 9.2.6, 9.2.8).
 
 Fields have the names that they have in `s1ap`. Other procedures decode to `RawMessage`. The extended names of
-nodes (IEs 273 and 274) are kept as unknown IEs.
+nodes (IEs 273 and 274) and the lists of further transport associations (IEs 4 to 8 and 167) are kept as unknown IEs.
 """
 
 from dataclasses import dataclass
@@ -12,23 +12,37 @@ from ..per import Criticality, PduKind
 from ._message import Ie, Message
 from ._ngap_causes import Cause, MiscCause, NasCause, RadioNetworkCause
 from ._ngap_procedures import OTHER_PROCEDURES, PRIVATE_MESSAGE
-from ._ngap_types import SHAPES, Guami, PlmnSlices, RanNode, ServedGuami, Slice, STmsi, SupportedTa, WarningArea
+from ._ngap_types import (
+    SHAPES,
+    Guami,
+    PlmnSlices,
+    RanNode,
+    ServedGuami,
+    Slice,
+    STmsi,
+    SupportedTa,
+    UeConnection,
+    WarningArea,
+)
 from ._protocol import Protocol
 from ._s1ap_causes import ProtocolCause, TransportCause
-from ._s1ap_types import NbIotPagingDrx, PagingDrx, TimeToWait
+from ._s1ap_types import NbIotPagingDrx, PagingDrx, ResetAll, TimeToWait
 from ._values import AreaReport5gs, CriticalityDiagnostics
 
 __all__ = [
-    "PORT", "PPID", "Cause", "ErrorIndication", "Guami", "MiscCause", "NasCause", "NbIotPagingDrx", "NgSetupFailure",
-    "NgSetupRequest", "NgSetupResponse", "PagingDrx", "PlmnSlices", "ProtocolCause", "PwsCancelRequest",
-    "PwsCancelResponse", "PwsFailureIndication", "PwsRestartIndication", "RadioNetworkCause", "RanNode", "STmsi",
-    "ServedGuami", "Slice", "SupportedTa", "TimeToWait", "TransportCause", "WarningArea", "WriteReplaceWarningRequest",
-    "WriteReplaceWarningResponse",
+    "PORT", "PPID", "AmfConfigurationUpdate", "AmfConfigurationUpdateAcknowledge", "AmfConfigurationUpdateFailure",
+    "Cause", "ErrorIndication", "Guami", "MiscCause", "NasCause", "NbIotPagingDrx", "NgReset", "NgResetAcknowledge",
+    "NgSetupFailure", "NgSetupRequest", "NgSetupResponse", "PagingDrx", "PlmnSlices", "ProtocolCause",
+    "PwsCancelRequest", "PwsCancelResponse", "PwsFailureIndication", "PwsRestartIndication", "RadioNetworkCause",
+    "RanConfigurationUpdate", "RanConfigurationUpdateAcknowledge", "RanConfigurationUpdateFailure", "RanNode",
+    "ResetAll", "STmsi", "ServedGuami", "Slice", "SupportedTa", "TimeToWait", "TransportCause", "UeConnection",
+    "WarningArea", "WriteReplaceWarningRequest", "WriteReplaceWarningResponse",
 ]  # fmt: skip
 
 PORT, PPID = 38412, 60
 REJECT, IGNORE = Criticality.REJECT, Criticality.IGNORE
 SUCCESSFUL = PduKind.SUCCESSFUL
+UNSUCCESSFUL = PduKind.UNSUCCESSFUL
 
 PROTOCOL = Protocol(
     "ngap",
@@ -43,6 +57,9 @@ PROTOCOL = Protocol(
     opaque_procedures=frozenset({PRIVATE_MESSAGE}),
 )
 _SETUP, _CANCEL, _WRITE = (PROTOCOL.procedure(code, REJECT) for code in (21, 32, 51))
+_AMF_UPDATE = PROTOCOL.procedure(0, REJECT)
+_RESET = PROTOCOL.procedure(20, REJECT)
+_RAN_UPDATE = PROTOCOL.procedure(35, REJECT)
 
 _Cells = CellList | NrCellList
 _Counts = CellCountList | NrCellCountList
@@ -78,9 +95,79 @@ class NgSetupResponse(Message, procedure=_SETUP, kind=SUCCESSFUL, name="NGSetupR
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class NgSetupFailure(Message, procedure=_SETUP, kind=PduKind.UNSUCCESSFUL, name="NGSetupFailure"):
+class _Failure(Message):
     cause: _Cause
     time_to_wait: Annotated[TimeToWait | None, Ie(107, "TimeToWait", IGNORE)] = None
+    diagnostics: _Diagnostics = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NgSetupFailure(_Failure, procedure=_SETUP, kind=UNSUCCESSFUL, name="NGSetupFailure"):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RanConfigurationUpdate(Message, procedure=_RAN_UPDATE, name="RANConfigurationUpdate"):
+    """What it leaves out stays as it was (8.7.2)."""
+
+    node_name: Annotated[str | None, Ie(82, "RANNodeName", IGNORE)] = None
+    supported_tas: Annotated[tuple[SupportedTa, ...] | None, Ie(102, "SupportedTAList", REJECT)] = None
+    paging_drx: Annotated[PagingDrx | None, Ie(21, "PagingDRX", IGNORE)] = None
+    ran_node: Annotated[RanNode | None, Ie(27, "GlobalRANNodeID", IGNORE)] = None
+    nb_iot_paging_drx: Annotated[NbIotPagingDrx | None, Ie(204, "NB-IoT-DefaultPagingDRX", IGNORE)] = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RanConfigurationUpdateAcknowledge(
+    Message, procedure=_RAN_UPDATE, kind=SUCCESSFUL, name="RANConfigurationUpdateAcknowledge"
+):
+    diagnostics: _Diagnostics = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RanConfigurationUpdateFailure(
+    _Failure, procedure=_RAN_UPDATE, kind=UNSUCCESSFUL, name="RANConfigurationUpdateFailure"
+):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AmfConfigurationUpdate(Message, procedure=_AMF_UPDATE, name="AMFConfigurationUpdate"):
+    """What it leaves out stays as it was (8.7.3)."""
+
+    amf_name: Annotated[str | None, Ie(1, "AMFName", REJECT)] = None
+    served_guamis: Annotated[tuple[ServedGuami, ...] | None, Ie(96, "ServedGUAMIList", REJECT)] = None
+    relative_capacity: Annotated[int | None, Ie(86, "RelativeAMFCapacity", IGNORE)] = None
+    plmns: Annotated[tuple[PlmnSlices, ...] | None, Ie(80, "PLMNSupportList", REJECT)] = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AmfConfigurationUpdateAcknowledge(
+    Message, procedure=_AMF_UPDATE, kind=SUCCESSFUL, name="AMFConfigurationUpdateAcknowledge"
+):
+    diagnostics: _Diagnostics = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AmfConfigurationUpdateFailure(
+    _Failure, procedure=_AMF_UPDATE, kind=UNSUCCESSFUL, name="AMFConfigurationUpdateFailure"
+):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NgReset(Message, procedure=_RESET, name="NGReset"):
+    """It releases UE connections (8.7.4). Warnings are not touched."""
+
+    cause: _Cause
+    reset_type: Annotated[ResetAll | tuple[UeConnection, ...], Ie(88, "ResetType", REJECT)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NgResetAcknowledge(Message, procedure=_RESET, kind=SUCCESSFUL, name="NGResetAcknowledge"):
+    connections: Annotated[
+        tuple[UeConnection, ...] | None, Ie(111, "UE-associatedLogicalNG-connectionList", IGNORE)
+    ] = None
     diagnostics: _Diagnostics = None
 
 

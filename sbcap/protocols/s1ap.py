@@ -31,13 +31,13 @@ from ._s1ap_types import (
 from ._values import AreaReport, CriticalityDiagnostics, WarningArea
 
 __all__ = [
-    "PORT", "PPID", "Cause", "ConnectedEnGnb", "EnGnbId", "EnbConfigurationUpdate",
-    "EnbConfigurationUpdateAcknowledge", "EnbConfigurationUpdateFailure", "ErrorIndication", "KillRequest",
-    "KillResponse", "MiscCause", "NasCause", "NbIotPagingDrx", "PagingDrx", "ProtocolCause",
-    "PwsFailureIndication", "PwsRestartIndication", "RadioNetworkCause", "Reset", "ResetAcknowledge",
-    "ResetAll", "S1SetupFailure", "S1SetupRequest", "S1SetupResponse", "STmsi", "ServedDcn", "ServedGummeis",
-    "SupportedTa", "TimeToWait", "TransportCause", "UeConnection", "WriteReplaceWarningRequest",
-    "WriteReplaceWarningResponse",
+    "PORT", "PPID", "Cause", "ConnectedEnGnb", "EnGnbId", "EnbConfigurationUpdate", "EnbConfigurationUpdateAcknowledge",
+    "EnbConfigurationUpdateFailure", "ErrorIndication", "KillRequest", "KillResponse", "MiscCause",
+    "MmeConfigurationUpdate", "MmeConfigurationUpdateAcknowledge", "MmeConfigurationUpdateFailure", "NasCause",
+    "NbIotPagingDrx", "PagingDrx", "ProtocolCause", "PwsFailureIndication", "PwsRestartIndication", "RadioNetworkCause",
+    "Reset", "ResetAcknowledge", "ResetAll", "S1SetupFailure", "S1SetupRequest", "S1SetupResponse", "STmsi",
+    "ServedDcn", "ServedGummeis", "SupportedTa", "TimeToWait", "TransportCause", "UeConnection",
+    "WriteReplaceWarningRequest", "WriteReplaceWarningResponse",
 ]  # fmt: skip
 
 PORT, PPID = 36412, 18
@@ -58,6 +58,7 @@ PROTOCOL = Protocol(
     opaque_procedures=frozenset({PRIVATE_MESSAGE}),
 )
 _RESET, _SETUP, _UPDATE, _WRITE, _KILL = (PROTOCOL.procedure(code, REJECT) for code in (14, 17, 29, 36, 43))
+_MME_UPDATE = PROTOCOL.procedure(30, REJECT)
 
 _Cause = Annotated[Cause | None, Ie(2, "Cause", IGNORE)]
 _Diagnostics = Annotated[CriticalityDiagnostics | None, Ie(58, "CriticalityDiagnostics", IGNORE)]
@@ -137,6 +138,30 @@ class EnbConfigurationUpdateAcknowledge(
 @dataclass(frozen=True, kw_only=True, repr=False)
 class EnbConfigurationUpdateFailure(
     _Failure, procedure=_UPDATE, kind=UNSUCCESSFUL, name="ENBConfigurationUpdateFailure"
+):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MmeConfigurationUpdate(Message, procedure=_MME_UPDATE, name="MMEConfigurationUpdate"):
+    """What it leaves out stays as it was (8.7.5)."""
+
+    mme_name: Annotated[str | None, Ie(61, "MMEname", IGNORE)] = None
+    served_gummeis: Annotated[tuple[ServedGummeis, ...] | None, Ie(105, "ServedGUMMEIs", REJECT)] = None
+    relative_capacity: Annotated[int | None, Ie(87, "RelativeMMECapacity", REJECT)] = None
+    served_dcns: Annotated[tuple[ServedDcn, ...] | None, Ie(247, "ServedDCNs", IGNORE)] = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MmeConfigurationUpdateAcknowledge(
+    Message, procedure=_MME_UPDATE, kind=SUCCESSFUL, name="MMEConfigurationUpdateAcknowledge"
+):
+    diagnostics: _Diagnostics = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MmeConfigurationUpdateFailure(
+    _Failure, procedure=_MME_UPDATE, kind=UNSUCCESSFUL, name="MMEConfigurationUpdateFailure"
 ):
     pass
 

@@ -8,7 +8,7 @@ from hypothesis import given
 import sbcap
 from sbcap.cbs import Content
 from sbcap.identities import GlobalGnbId, NrCellCountList, NrCellList, Plmn, Tai5gs, Tai5gsList
-from sbcap.protocols import AreaReport5gs, Fault, ngap, nr_rrc, rrc
+from sbcap.protocols import AreaReport5gs, Fault, Verdict, judge, ngap, nr_rrc, rrc
 from tests.codec import test_rrc
 from tests.codec.drawing import assert_causes_are_named, assert_other_procedures_are_named, hold_against_pycrate
 from tests.support import assert_clean, capture_of, module, tshark
@@ -24,7 +24,7 @@ def pycrate():
 @pytest.mark.parametrize("name", DECLARATIONS)
 def test_generated_values(pycrate, name):
     left_out = "iE-Extensions", "choice-Extensions", "globalN3IWF-ID"
-    hold_against_pycrate(pycrate, DECLARATIONS[name], 40, left_out, unknown_ids=(273, 274))
+    hold_against_pycrate(pycrate, DECLARATIONS[name], 40, left_out, unknown_ids=(4, 5, 6, 7, 8, 167, 273, 274))
 
 
 def test_every_cause_and_every_other_procedure_has_its_standard_name(pycrate):
@@ -82,3 +82,19 @@ def test_each_sib_agrees_with_pycrate_both_ways(lte):
     assert (nr_rrc.encode(block), nr_rrc.decode(theirs)) == (theirs, (block,))
     with pytest.raises(ValueError, match="is none of SIB10"):
         rrc.encode(block)
+
+
+@pytest.mark.parametrize(
+    ("octets", "message"),
+    [
+        (
+            "0014000d000002000f4001860058000100",
+            ngap.NgReset(cause=ngap.MiscCause.OM_INTERVENTION, reset_type=ngap.ResetAll.RESET_ALL),
+        ),
+        ("0023000d000001005240060180676e6231", ngap.RanConfigurationUpdate(node_name="gnb1")),
+        ("0000000f00000100010008028073727372616e", ngap.AmfConfigurationUpdate(amf_name="srsran")),
+    ],
+)
+def test_interface_management_draws_no_error_indication(octets, message):
+    assert judge(sbcap.inspect(bytes.fromhex(octets), "ngap")) == Verdict(message)
+    assert message.encode().hex() == octets
