@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from sbcap.identities import AnyCell, Cgi, Ecgi, NrCgi, Radio, Sai
-from sbcap.protocols import CriticalityDiagnostics, s1ap
+from sbcap.protocols import CriticalityDiagnostics, ngap, s1ap
 
 _CELLS: dict[Radio, type[AnyCell]] = {Radio.NR: NrCgi, Radio.UMTS: Sai, Radio.GSM: Cgi}
 
@@ -38,3 +38,9 @@ def acknowledge_reset(reset: s1ap.Reset, diagnostics: CriticalityDiagnostics | N
     """There are no UEs to release, but each that was named is named back (TS 36.413 8.7.1.2)."""
     connections = reset.reset_type if isinstance(reset.reset_type, tuple) else None
     return s1ap.ResetAcknowledge(connections=connections, diagnostics=diagnostics)
+
+
+def acknowledge_ng_reset(reset: ngap.NgReset, diagnostics: CriticalityDiagnostics | None) -> ngap.NgResetAcknowledge:
+    """Answer an NG Reset as `acknowledge_reset` answers that of S1 (TS 38.413 8.7.4.2)."""
+    connections = reset.reset_type if isinstance(reset.reset_type, tuple) else None
+    return ngap.NgResetAcknowledge(connections=connections, diagnostics=diagnostics)

@@ -34,11 +34,16 @@ def gnb(
     pool: _Pool = None,
     pcap: Pcap = None,
     like: Annotated[str, Option(metavar="GNB", help="Imitate ocudu.")] = "strict",
+    plmn: Annotated[str | None, Option(metavar="MCC-MNC", help="Of the generated sites. [default: 001-01]")] = None,
+    slices: Annotated[
+        list[str] | None,
+        Option("--slice", metavar="SST[-SD]", help="A slice to offer, with its SD in hex. Repeatable. [default: 1]"),
+    ] = None,
 ) -> None:
     """Attach simulated gNBs and ng-eNBs to any AMF."""
     from .network._generations import Cells, run_gnbs
 
-    raise Exit(run_gnbs(url, Cells(sites, cells, pool), pcap, like))
+    raise Exit(run_gnbs(url, Cells(sites, cells, pool, plmn), pcap, like, slices or []))
 
 
 def iwf(

@@ -10,7 +10,7 @@ from functools import partial
 from sbcap._tasks import background_tasks
 from sbcap.identities import Plmn
 from sbcap.namf._bodies import SUBSCRIPTIONS, TRANSFER, Subscription, Transfer, TransferResult
-from sbcap.namf._http import Request, Response, problem
+from sbcap.namf._http import JSON, MULTIPART, Request, Response, problem, refuse_media_type, transfer_error
 from sbcap.namf._server import open_server
 from sbcap.protocols import ngap
 from sbcap.sctp import Endpoint, Transport
@@ -49,6 +49,12 @@ class AmfNode:
         return tuple(self._subscribers.subscriptions.values())
 
     def _handle(self, request: Request) -> Response:
+        response = self._route(request)
+        if not response.is_success:
+            _log.warning("%s: refusing %r: %s", self.name, f"{request.method} {request.path}"[:200], response)
+        return response
+
+    def _route(self, request: Request) -> Response:
         parent, _, subscription_id = request.path.rpartition("/")
         if request.path == self.url.path + TRANSFER:
             method, operation = "POST", partial(self._transfer, request)
@@ -58,15 +64,16 @@ class AmfNode:
             method, operation = "DELETE", partial(self._unsubscribe, subscription_id)
         else:
             return problem(404, "RESOURCE_URI_STRUCTURE_NOT_FOUND")
-        try:
-            return operation() if request.method == method else Response(405, headers={"allow": method})
-        except ValueError as error:
-            _log.warning("%s: refusing a request: %s", self.name, error)
-            return problem(400, "INVALID_MSG_FORMAT", str(error))
+        return operation() if request.method == method else Response(405, headers={"allow": method})
 
     def _transfer(self, request: Request) -> Response:
-        transfer = Transfer.read(request.body)
-        unknown_tais = self._ran.transfer(transfer)
+        if refusal := refuse_media_type(request.body, JSON, MULTIPART):
+            return refusal
+        try:
+            transfer = Transfer.read(request.body)
+            unknown_tais = self._ran.transfer(transfer)
+        except ValueError as error:
+            return transfer_error(400, "INVALID_MSG_FORMAT", str(error))
         if self.like == "open5gs":
             return Response(200)
         missing = transfer.send_ran_response and not self._subscribers.reports_to(transfer.nf_id)
@@ -75,9 +82,18 @@ class AmfNode:
     def _subscribe(self, request: Request) -> Response:
         if self.like == "open5gs":
             return problem(400, "INVALID_API", "this AMF has no subscriptions")
-        subscription = Subscription.read(request.body)
-        if not (new_id := self._subscribers.add(subscription)):
+        if refusal := refuse_media_type(request.body, JSON):
+            return refusal
+        try:
+            subscription = Subscription.read(request.body)
+            new_id = self._subscribers.add(subscription)
+        except ValueError as error:
+            return problem(400, "INVALID_MSG_FORMAT", str(error))
+        if not new_id:
             return problem(503, "NF_CONGESTION", "there are too many subscriptions")
+        # The path of a callback is the subscriber's secret, so it is not logged.
+        subscriber = Url.parse(subscription.callback).address
+        _log.info("%s: %s subscribes to %s", self.name, subscriber, subscription.info_class)
         return Response(201, subscription.created(new_id), {"location": f"{self.url}{SUBSCRIPTIONS}/{new_id}"})
 
     def _unsubscribe(self, subscription_id: str) -> Response:

@@ -10,7 +10,7 @@ from functools import partial
 import trio
 
 from sbcap._tasks import background_tasks
-from sbcap.identities import Tai5gsList
+from sbcap.identities import Tai5gs, Tai5gsList
 from sbcap.namf import AmfLink, WarningRequest, WarningResponse, open_amf_link, open_inbox
 from sbcap.namf._mapping import response_to
 from sbcap.protocols import CriticalityDiagnostics, Message, Reason, inspect, judge, refuse, sbc_ap
@@ -32,6 +32,7 @@ class _Round:
 
     def __init__(self, request: WarningRequest, diagnostics: CriticalityDiagnostics | None, amfs: int) -> None:
         self._request, self._diagnostics, self._awaited = request, diagnostics, amfs
+        self._asked = amfs
         self._answers: list[WarningResponse] = []
         self._waiting = trio.CancelScope()
         if not amfs:
@@ -54,12 +55,26 @@ class _Round:
         if accepted := [each for each in self._answers if each.cause is Cause.MESSAGE_ACCEPTED]:
             to_all = set.intersection(*(set(each.unknown_tais_5gs or ()) for each in accepted))
             unknown = Tai5gsList(tai for tai in accepted[0].unknown_tais_5gs or () if tai in to_all)
-            response = response_to(self._request, Cause.MESSAGE_ACCEPTED, unknown or None)
+            if self._is_every_tai_unknown(to_all, len(accepted)):
+                response = response_to(self._request, Cause.TRACKING_AREA_NOT_VALID)
+            else:
+                response = response_to(self._request, Cause.MESSAGE_ACCEPTED, unknown or None)
         elif self._answers:
             response = self._answers[0]
         else:
             response = response_to(self._request, Cause.WARNING_BROADCAST_NOT_OPERATIONAL)
         return replace(response, diagnostics=self._diagnostics).encode()
+
+    def _is_every_tai_unknown(self, unknown: set[Tai5gs], accepted: int) -> bool:
+        """Return whether the answer is cause 4, with no list (TS 23.041 9.3.57).
+
+        It is not while an AMF that may have the tracking areas has not answered, or if a node is named: the warning
+        may then go on air, and a refusal would deny that.
+        """
+        tais = self._request.tais_5gs
+        if not tais or accepted < self._asked or getattr(self._request, "ran_node", None):
+            return False
+        return unknown.issuperset(tais)
 
 
 class IwfNode:

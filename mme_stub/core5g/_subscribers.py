@@ -56,13 +56,13 @@ class Subscribers:
 
     def reports_to(self, nf_id: str | None) -> bool:
         return any(
-            each.info_class is InfoClass.AREAS and (not nf_id or each.nf_id in (nf_id, None))
+            each.info_class.includes(InfoClass.AREAS) and (not nf_id or each.nf_id in (nf_id, None))
             for each in self.subscriptions.values()
         )
 
     def notify(self, info_class: InfoClass, notification: Notification) -> None:
         for subscription_id, each in list(self.subscriptions.items()):
-            if each.info_class is not info_class or (each.nodes and notification.node not in each.nodes):
+            if not each.info_class.includes(info_class) or (each.nodes and notification.node not in each.nodes):
                 continue
             if not (callback := self._callbacks.get(each.callback)):
                 callback = self._callbacks[each.callback] = _Callback(Url.parse(each.callback))
@@ -96,7 +96,7 @@ class Subscribers:
         for attempt in range(1 if subscription_id in self._unreachable else _TRIES):
             await trio.sleep(attempt * _RETRY_TIME)
             if not callback.client or callback.client.ended:
-                callback.client = Client(self._tcp, callback.url, tls=self._tls)
+                callback.client = Client(self._tcp, callback.url, tls=self._tls, nf_type="AMF")
                 tasks.start_soon(callback.client.run)
             try:
                 response = await callback.client.submit(request).response()

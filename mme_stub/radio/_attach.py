@@ -10,7 +10,7 @@ from trio.lowlevel import ParkingLot
 
 from sbcap._tasks import background_tasks, close_politely
 from sbcap.protocols import Message
-from sbcap.sctp import Association, Endpoint, SctpError, Timers, Transport
+from sbcap.sctp import Association, AssociationEndedError, Endpoint, SctpError, Timers, Transport
 
 from .._inbox import Inbox
 from ._enb import Enb
@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 
 SETUP_TIME = 10.0
 RETRY_TIME = 1.0
+_BACKLOG_PAUSE = 0.1
 _SETUPS_AT_ONCE, _ANSWERS_AT_ONCE = 64, 128
 _SMALL_NETWORK = 100
 
@@ -69,6 +70,9 @@ class Route:
     lull: _Lull = field(default_factory=_Lull)
     logged: set[str | None] = field(default_factory=set)
     """The troubles since a link was last up, or None for that, so that a thousand eNBs do not each say the same."""
+    setups_pending: int = 0
+    """How many nodes have an association, and await the answer to their setup."""
+    setups_answered: int = 0
 
 
 @asynccontextmanager
@@ -111,6 +115,7 @@ class _Attachment:
         self._route, self._node = route, node
         self._on_first_try: Callable[[SctpError | None], None] | None = on_first_try
         self._inbox: Inbox | None = None
+        self._association: Association | None = None
         self._idle = trio.CancelScope()
 
     def _stir(self) -> None:
@@ -122,14 +127,12 @@ class _Attachment:
             self._inbox.abort()
 
     async def call_and_serve(self) -> None:
-        self.link.failure = association = None
+        self.link.failure = None
         try:
             async with self._route.turns:
                 if self._node._detached:
                     return
-                association = await self._route.transport.connect(self._route.peer, timers=self._route.timers)
-                inbox = self._inbox = Inbox(association, lambda: self._node._delay)
-                await self._set_up(association)
+                association, inbox = await (self._call_patiently() if self._on_first_try else self._call())
             self._report(None)
             await self._serve(association, inbox)
         except SctpError as error:
@@ -137,10 +140,49 @@ class _Attachment:
         except Exception:  # a fault of ours ends this association alone
             _log.exception("%s: dropping the association after an internal error", self._node)
         finally:
-            self.link.disconnected()
-            self._inbox = None
-            if association:
-                await close_politely(association)
+            await self._hang_up()
+
+    async def _hang_up(self) -> None:
+        self.link.disconnected()
+        self._inbox = None
+        if association := self._association:
+            self._association = None
+            await close_politely(association)
+
+    async def _call(self) -> tuple[Association, Inbox]:
+        """Connect and set up, or raise `SctpError`."""
+        route = self._route
+        association = self._association = await route.transport.connect(route.peer, timers=route.timers)
+        inbox = self._inbox = Inbox(association, lambda: self._node._delay)
+        route.setups_pending += 1
+        try:
+            await self._set_up(association)
+        finally:
+            route.setups_pending -= 1
+        route.setups_answered += 1
+        return association, inbox
+
+    async def _call_patiently(self) -> tuple[Association, Inbox]:
+        """Call again for as long as the peer turns this node away but is busy with the others.
+
+        A listener whose backlog is full refuses a call just as a closed port does, or aborts it. Open5GS has room
+        for five. Only the first try needs this, since its failure ends the whole attachment.
+        """
+        route = self._route
+        deadline = trio.current_time() + SETUP_TIME
+        while True:
+            answered_before = route.setups_answered
+            try:
+                return await self._call()
+            except SctpError as error:
+                if self._node._detached or (self._association and not isinstance(error, AssociationEndedError)):
+                    raise
+                await self._hang_up()
+                await trio.sleep(_BACKLOG_PAUSE)
+                if route.setups_answered > answered_before:
+                    deadline = trio.current_time() + SETUP_TIME
+                elif not route.setups_pending or trio.current_time() > deadline:
+                    raise
 
     async def _set_up(self, association: Association) -> None:
         link = self.link

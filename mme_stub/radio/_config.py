@@ -21,6 +21,7 @@ from sbcap.identities import (
     Tai5gs,
 )
 from sbcap.identities._numbers import check_integer
+from sbcap.protocols.ngap import Slice
 
 from .._geometry import bearing, distance_m, towards, wrapped
 
@@ -107,6 +108,8 @@ class GnbConfig:
     cells: tuple[CellConfig, ...]
     name: str | None = None
     pool: str | None = None
+    slices: tuple[Slice, ...] = (Slice(1),)
+    """It offers these in each tracking area. An AMF may refuse a node with which it shares none."""
 
     def __post_init__(self) -> None:
         _check_cells(self.title, self.id, self.cells, Radio.NR if isinstance(self.id, GlobalGnbId) else Radio.NG_ENB)

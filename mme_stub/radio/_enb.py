@@ -1,17 +1,12 @@
 """A simulated eNB, with no I/O. It outlives its associations, and has an `S1Link` towards each MME."""
 
 from dataclasses import replace
-from typing import Protocol, cast
 
 from sbcap.identities import CellCountList, CellList, Ecgi, Tai
-from sbcap.protocols import AreaReport, CriticalityDiagnostics, Message, s1ap
+from sbcap.protocols import AreaReport, CriticalityDiagnostics, s1ap
 
 from ._config import EnbConfig, plmns_by_tac
 from ._station import Station, report
-
-
-class _S1(Protocol):
-    def tell(self, message: Message) -> None: ...
 
 
 class Enb(Station):
@@ -37,10 +32,6 @@ class Enb(Station):
         for cell, config in zip(self._cells, cells, strict=True):
             cell.config = config
         self._tell(s1ap.EnbConfigurationUpdate(supported_tas=self._setup_request.supported_tas))
-
-    def _tell(self, message: Message) -> None:
-        for link in self._links:
-            cast(_S1, link).tell(message)
 
     def _write(
         self, request: s1ap.WriteReplaceWarningRequest, diagnostics: CriticalityDiagnostics | None, now: float

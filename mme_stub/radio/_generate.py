@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 
@@ -28,6 +28,7 @@ from sbcap.identities import (
     Tai5gs,
 )
 from sbcap.identities._numbers import check_integer
+from sbcap.protocols.ngap import Slice
 
 from ._bsc import Bsc
 from ._config import MAX_ENBS, CellConfig, Coverage, EnbConfig, GnbConfig
@@ -44,8 +45,12 @@ def generate_enbs(count: int, plmn: Plmn = TEST_PLMN, *, pools: int = 0) -> list
     """
     if not check_integer("the number of eNBs", count, 0, MAX_ENBS):
         return []
-    table = generate_cells(count, pools=pools)
-    return enbs_of(replace(table, keys=plmn_key(plmn) + (table.keys & NUMBER_MASK)))
+    return enbs_of(in_plmn(generate_cells(count, pools=pools), plmn))
+
+
+def in_plmn(generated: CellTable, plmn: Plmn) -> CellTable:
+    """Return a table that `generate_cells` made, with its cells in another PLMN."""
+    return replace(generated, keys=generated.keys - plmn_key(TEST_PLMN) + plmn_key(plmn))
 
 
 def enbs_of(table: CellTable) -> list[EnbConfig]:
@@ -56,13 +61,14 @@ def enbs_of(table: CellTable) -> list[EnbConfig]:
     ]
 
 
-def gnbs_of(table: CellTable, like: str = "strict") -> list[Gnb]:
+def gnbs_of(table: CellTable, like: str = "strict", *, slices: Iterable[Slice] = (Slice(1),)) -> list[Gnb]:
     """Its NR cells under gNBs with ids of 22 bits, and then its ng-eNB cells under macro ng-eNBs."""
+    offered = tuple(slices)
     return [
-        Gnb(GnbConfig(GlobalGnbId(plmn, number), cells, f"gnb-{number}", pool), like)
+        Gnb(GnbConfig(GlobalGnbId(plmn, number), cells, f"gnb-{number}", pool, offered), like)
         for plmn, number, cells, pool in _stations(table, Radio.NR, "gNBs", NrCgi.BITS - 22)
     ] + [
-        Gnb(GnbConfig(GlobalNgEnbId(plmn, number), cells, f"ng-enb-{number}", pool), like)
+        Gnb(GnbConfig(GlobalNgEnbId(plmn, number), cells, f"ng-enb-{number}", pool, offered), like)
         for plmn, number, cells, pool in _stations(table, Radio.NG_ENB, "ng-eNBs", 8)
     ]
 

@@ -7,10 +7,11 @@
     setting up   anything else             Error Indication, if one is due
     up           Write-Replace, Kill       acts in the cells named; answers
     up           Reset                     acknowledges
+    up           a configuration update    acknowledges
     up           anything else             Error Indication, if one is due
     any          the association's end                                           down
 
-NG Setup and PWS Cancel go alike, and a gNB has no Reset.
+NG Setup, NG Reset and PWS Cancel go alike.
 A silenced eNB still sets up, and then neither acts nor speaks.
 """
 
@@ -24,7 +25,7 @@ from typing import Any, ClassVar
 from sbcap.identities import CellList, EmergencyAreaList, Tai5gsList, TaiList
 from sbcap.protocols import Message, Reading, Reason, Verdict, inspect, judge, ngap, refuse, s1ap
 
-from .._common import acknowledge_reset
+from .._common import acknowledge_ng_reset, acknowledge_reset
 from ._cell import Cell
 from ._config import CellConfig
 from ._enb import Enb
@@ -111,13 +112,21 @@ class CoreLink(ABC):
                 self.state = LinkState.UP
             case LinkState.SETTING_UP, s1ap.S1SetupFailure() | ngap.NgSetupFailure() as failure:
                 self.state, self.failure = LinkState.REFUSED, failure
-            case _, s1ap.ErrorIndication() | ngap.ErrorIndication() | s1ap.EnbConfigurationUpdateFailure() as error:
+            case (
+                _,
+                s1ap.ErrorIndication()
+                | ngap.ErrorIndication()
+                | s1ap.EnbConfigurationUpdateFailure()
+                | ngap.RanConfigurationUpdateFailure() as error,
+            ):
                 _log.warning(
                     "%s: the %s sends %s: %s", self._node, self.PEER, error.name, error.cause and error.cause.name
                 )
             case _, ngap.PwsCancelRequest() if isinstance(self._node, Gnb) and not self._node._has_cancel:
                 _log.info("%s: leaving a PWS Cancel Request unanswered, as OCUDU does", self._node)
             case _, None | s1ap.ResetAcknowledge() | s1ap.EnbConfigurationUpdateAcknowledge():
+                pass
+            case _, ngap.NgResetAcknowledge() | ngap.RanConfigurationUpdateAcknowledge():
                 pass
             case _:
                 answer = self._answer(verdict, now) if self.state is LinkState.UP else None
@@ -147,6 +156,8 @@ class S1Link(CoreLink):
                 return self._node._kill(kill, verdict.diagnostics, now)
             case s1ap.Reset() as reset:
                 return acknowledge_reset(reset, verdict.diagnostics)
+            case s1ap.MmeConfigurationUpdate():
+                return s1ap.MmeConfigurationUpdateAcknowledge(diagnostics=verdict.diagnostics)
         return None
 
     def _restart(self, cells: list[CellConfig], tais: list[Any], areas: EmergencyAreaList | None) -> Message:
@@ -167,6 +178,10 @@ class NgLink(CoreLink):
                 return self._node._write(write, verdict.diagnostics, now)
             case ngap.PwsCancelRequest() as cancel:
                 return self._node._cancel(cancel, verdict.diagnostics, now)
+            case ngap.NgReset() as reset:
+                return acknowledge_ng_reset(reset, verdict.diagnostics)
+            case ngap.AmfConfigurationUpdate():
+                return ngap.AmfConfigurationUpdateAcknowledge(diagnostics=verdict.diagnostics)
         return None
 
     def _restart(self, cells: list[CellConfig], tais: list[Any], areas: EmergencyAreaList | None) -> Message:

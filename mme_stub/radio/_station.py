@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Protocol, cast
 
 from sbcap.identities import CellList, EmergencyAreaList, NrCellList, Radio, Tai5gsList, TaiList
-from sbcap.protocols import WarningArea, ngap
+from sbcap.protocols import Message, WarningArea, ngap
 
 from .._common import name_of
 from ._cell import Broadcast, Cell, Pair, WriteRequest
@@ -15,6 +15,10 @@ from ._node import RadioNode
 _log = logging.getLogger(__name__)
 
 Area = WarningArea | ngap.WarningArea | None
+
+
+class _CoreLink(Protocol):
+    def tell(self, message: Message) -> None: ...
 
 
 class Station(RadioNode):
@@ -27,6 +31,11 @@ class Station(RadioNode):
         # Set by faults:
         self._silent = self._detached = False
         self._delay = 0.0
+
+    def _tell(self, message: Message) -> None:
+        """Send a message to each MME or AMF that is connected."""
+        for link in self._links:
+            cast(_CoreLink, link).tell(message)
 
     def _start(self, request: WriteRequest, now: float) -> list[CellConfig]:
         """Returns where it is on air."""

@@ -25,6 +25,11 @@ T = TypeVar("T")
 class InfoClass(StrEnum):
     AREAS = "PWS-BCAL"
     RESTARTS = "PWS-RF"
+    ALL = "PWS"
+
+    def includes(self, other: "InfoClass") -> bool:
+        """Return whether a subscription to this class gets the news of the other (TS 29.518 5.2.2.4.2.2)."""
+        return self in (other, InfoClass.ALL)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -56,7 +56,11 @@ class Client:
     After a graceful GOAWAY it connects again, and repeats what was not processed. Any other end is final.
     """
 
-    def __init__(self, tcp: Tcp, url: Url, *, timeout: float = 5.0, tls: ssl.SSLContext | None = None) -> None:
+    def __init__(
+        self, tcp: Tcp, url: Url, *, timeout: float = 5.0, tls: ssl.SSLContext | None = None, nf_type: str = "CBCF"
+    ) -> None:
+        """The User-Agent begins with `nf_type`, by which a proxy may route a request (TS 29.500 5.2.2.2)."""
+        self._user_agent = f"{nf_type}-sbcap"
         self._tcp, self._url, self._timeout = tcp, url, timeout
         self._tls = (tls or ssl.create_default_context()) if url.scheme == "https" else None
         self._queue: deque[Exchange] = deque()
@@ -95,7 +99,7 @@ class Client:
         try:
             host = self._url.address.host
             stream = await secure(connection, self._tls, host, self._timeout) if self._tls else connection
-            session = self._session = _Calling(stream, self._url, self._queue)
+            session = self._session = _Calling(stream, self._url, self._queue, self._user_agent)
             self.on_connect(connection.local)
             reason = await session.run()
         finally:
@@ -112,8 +116,9 @@ class Client:
 
 
 class _Calling(Session):
-    def __init__(self, stream: trio.abc.Stream, url: Url, queue: deque[Exchange]) -> None:
+    def __init__(self, stream: trio.abc.Stream, url: Url, queue: deque[Exchange], user_agent: str) -> None:
         super().__init__(stream, client=True)
+        self._user_agent = user_agent
         self._url, self._queue = url, queue
         self.sent: dict[int, Exchange] = {}
         self.unprocessed: dict[int, Exchange] = {}
@@ -137,7 +142,8 @@ class _Calling(Session):
         self.sent[stream_id] = exchange
         self.is_leaving = stream_id == _MAX_STREAM_ID
         target = {":scheme": url.scheme, ":authority": str(url.address), ":path": url.path + request.path or "/"}
-        self._send(stream_id, [(":method", request.method), *target.items()], request.body)
+        headers = [(":method", request.method), *target.items(), ("user-agent", self._user_agent)]
+        self._send(stream_id, headers, request.body)
         self._send_bodies()
 
     def _complete(self, stream_id: int, message: Incoming) -> None:

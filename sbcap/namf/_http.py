@@ -12,6 +12,8 @@ from .._errors import DecodeError
 
 MAX_BODY_OCTETS = 16 << 20
 _MAX_PARTS = 16
+JSON = "application/json"
+MULTIPART = "multipart/related"
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +34,11 @@ class Body:
         data = b"".join(b"--%s\r\n%s\r\n" % (boundary.encode(), part) for part in parts)
         kind = f'multipart/related; boundary={boundary}; type="application/json"'
         return cls(kind, data + f"--{boundary}--\r\n".encode())
+
+    @property
+    def media_type(self) -> str:
+        """The content type without its parameters, in lower case."""
+        return self.content_type.partition(";")[0].strip().lower()
 
     def read(self) -> tuple[Any, dict[str, bytes]]:
         """The JSON, and the other parts by content id. Raises `DecodeError`."""
@@ -106,3 +113,15 @@ def problem(status: int, cause: str, detail: str = "") -> Response:
     """A refusal with the ProblemDetails of TS 29.571."""
     details = {"status": status, "cause": cause} | ({"detail": detail[:500]} if detail else {})
     return Response(status, Body("application/problem+json", json.dumps(details).encode()))
+
+
+def transfer_error(status: int, cause: str, detail: str = "") -> Response:
+    """Return the refusal of a transfer, which wraps the ProblemDetails (N2InformationTransferError of TS 29.518)."""
+    return Response(status, Body.of({"error": json.loads(problem(status, cause, detail).body.data)}))
+
+
+def refuse_media_type(body: Body, *accepted: str) -> Response | None:
+    """Return the answer 415 if there is a body and it has none of these media types (TS 29.500 5.2.7.2)."""
+    if body.media_type in accepted or not (body.content_type or body.data):
+        return None
+    return problem(415, "UNSUPPORTED_MEDIA_TYPE", f"the body must be {' or '.join(accepted)}")

@@ -19,7 +19,7 @@ from ..protocols.sbc_ap import Cause
 from ..tcp import Tcp, TcpError, Url
 from ._bodies import SUBSCRIPTIONS, TRANSFER, InfoClass, Notification, Subscription, TransferResult
 from ._client import Client, Exchange
-from ._http import Request, Response, problem
+from ._http import JSON, MULTIPART, Request, Response, problem, refuse_media_type
 from ._inbox import Inbox
 from ._mapping import WarningRequest, WarningResponse, cause_of, response_to, to_indication, to_transfer
 
@@ -104,6 +104,8 @@ class AmfLink:
         return answer
 
     def _notified(self, on_indication: Callable[[Message], object], request: Request) -> Response:
+        if refusal := refuse_media_type(request.body, JSON, MULTIPART):
+            return refusal
         try:
             notifications = Notification.read(request.body)
         except DecodeError as error:
@@ -155,8 +157,11 @@ class AmfLink:
         self._connected = trio.Event()
         if callback.address.host in ("0.0.0.0", "::"):
             callback = replace(callback, address=callback.address._replace(host=self._local_host))
-        for info_class in InfoClass:
-            body = Subscription(info_class, str(callback), self._nf_id).body()
+        # An AMF may drop an earlier subscription of the same nfId and class (TS 29.518 5.2.2.4.2.2). Area reports need
+        # the nfId of the transfers. A renewal for restarts takes a new one, so that only a restart loses the old.
+        restarts_nf_id = str(uuid.uuid4()) if self._subscriptions else self._nf_id
+        for info_class, nf_id in (InfoClass.AREAS, self._nf_id), (InfoClass.RESTARTS, restarts_nf_id):
+            body = Subscription(info_class, str(callback), nf_id).body()
             if not (response := await self._client.submit(Request("POST", SUBSCRIPTIONS, body)).response()).is_success:
                 is_final = 400 <= response.status < 500 or response.status == 501
                 refusal = _SubscriptionRefusedError if is_final else TcpError
@@ -167,25 +172,32 @@ class AmfLink:
                 raise TcpError(str(error)) from None
 
     async def _renew(self, callback: Url) -> None:
-        """On each new connection. Whether the AMF still knows the old subscriptions tells whether it has restarted."""
+        """Subscribe anew on each new connection, and give the link up if the AMF has forgotten the old subscriptions.
+
+        Only that for restarts tells: the AMF may have replaced that for area reports with its successor.
+        """
         try:
             while True:
-                old = list(self._subscriptions)
                 await self._subscribe(callback)
+                old_areas, old_restarts, new_areas, new_restarts = self._subscriptions
                 # An AMF that counts from 1 hands out the old ids again, and deleting those would succeed.
-                forgotten = len(set(self._subscriptions)) < len(self._subscriptions)
-                for subscription_id in () if forgotten else old:
-                    response = await self._delete(subscription_id).response()
-                    self._subscriptions.remove(subscription_id)
-                    if forgotten := response.status == 404:
-                        break
-                    if not response.is_success:
-                        raise TcpError(f"the AMF refuses to end a subscription: {response}")
-                if forgotten:
+                is_id_reused = old_restarts in (new_areas, new_restarts) or old_areas == new_restarts
+                if is_id_reused or not await self._end_subscription(old_restarts):
                     raise TcpError("the AMF has forgotten the subscription, and may have restarted")
+                if old_areas != new_areas:
+                    await self._end_subscription(old_areas)
+                self._subscriptions = [new_areas, new_restarts]
                 await trio.sleep(_RENEWAL_PAUSE)
         except TcpError as error:
             self.give_up(str(error))
+
+    async def _end_subscription(self, subscription_id: str) -> bool:
+        """Return whether the AMF knew it. Raises `TcpError` for any other refusal."""
+        response = await self._delete(subscription_id).response()
+        self._subscriptions.remove(subscription_id)
+        if not response.is_success and response.status != 404:
+            raise TcpError(f"the AMF refuses to end a subscription: {response}")
+        return response.is_success
 
     def _delete(self, subscription_id: str) -> Exchange:
         return self._client.submit(Request("DELETE", f"{SUBSCRIPTIONS}/{quote(subscription_id, safe='')}"))

@@ -1,6 +1,7 @@
 """`sbcap amf`, `gnb`, `iwf`, `bsc` and `rnc`."""
 
 import logging
+import re
 import ssl
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -30,7 +31,7 @@ from mme_stub import (
     rncs_of,
 )
 from mme_stub._common import check_like
-from mme_stub.radio._generate import TEST_PLMN
+from mme_stub.radio._generate import TEST_PLMN, in_plmn
 from sbcap import DecodeError
 from sbcap.capture import PcapWriter
 from sbcap.cbs import Content
@@ -56,24 +57,35 @@ class Cells:
     sites: int | None
     file: str | None
     pool: str | None
+    plmn: str | None = None
 
     def table(self, radio: Radio) -> CellTable:
         if self.file is not None and self.sites is not None:
             raise CommandError("give --sites or --cells, not both")
+        if self.file is not None and self.plmn is not None:
+            raise CommandError("--plmn is that of the generated sites, so do not give it with --cells")
+        with bad_input("--plmn"):
+            plmn = TEST_PLMN if self.plmn is None else Plmn.parse(self.plmn)
         with bad_input("--sites"):
-            return (
-                generate_cells(3 if self.sites is None else self.sites, radios=[radio])
-                if self.file is None
-                else load(self.file)
-            )
+            if self.file is not None:
+                return load(self.file)
+            return in_plmn(generate_cells(3 if self.sites is None else self.sites, radios=[radio]), plmn)
 
     def takes(self, pool: str | None) -> bool:
         return self.pool is None or pool == self.pool.strip().lower()
 
-    def gnbs(self, like: str = "strict") -> list[Gnb]:
+    def gnbs(self, like: str = "strict", slices: Sequence[str] = ()) -> list[Gnb]:
+        offered = dict.fromkeys(map(_parse_slice, slices or ["1"]))
         with bad_input():
-            gnbs = gnbs_of(self.table(Radio.NR), like)
+            gnbs = gnbs_of(self.table(Radio.NR), like, slices=offered)
         return _some([gnb for gnb in gnbs if self.takes(gnb.config.pool)], "NR or ng-eNB")
+
+
+def _parse_slice(text: str) -> ngap.Slice:
+    match = re.fullmatch(r"([0-9]{1,3})(?:-([0-9A-Fa-f]{6}))?", text)
+    if not match or int(match[1]) > 255:
+        raise CommandError(f"--slice: {text!r} is no slice: give an SST of 0 to 255, and any SD as in 1-00007b")
+    return ngap.Slice(int(match[1]), int(match[2], 16) if match[2] else None)
 
 
 def _some(found: list[T], radio: str) -> list[T]:
@@ -104,10 +116,10 @@ def run_amf(listen: str, ng: str | None, cells: Cells, plmns: list[str], pcap: P
     return _serve(opened, gnbs, pcap)
 
 
-def run_gnbs(urls: list[str], cells: Cells, pcap: Path | None, like: str) -> int:
+def run_gnbs(urls: list[str], cells: Cells, pcap: Path | None, like: str, slices: list[str]) -> int:
     with bad_input():
         amfs = [Endpoint.parse(url, ngap.PORT) for url in urls]
-    for gnb in (gnbs := cells.gnbs(like)):
+    for gnb in (gnbs := cells.gnbs(like, slices)):
         gnb.restart()
 
     @asynccontextmanager

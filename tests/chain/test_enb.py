@@ -1,15 +1,17 @@
 """Simulated eNBs and their cells (TS 36.413 8.12), on a virtual clock."""
 
+import itertools
+
 import pytest
 import trio
 
 from mme_stub import CellConfig, Enb, EnbConfig, generate_enbs
-from mme_stub.radio._attach import Route, attach
+from mme_stub.radio._attach import Route, attach, attach_all
 from mme_stub.radio._cell import MAX_WARNINGS, Broadcast, Cell
 from sbcap import CellList, EmergencyAreaList, TaiList
 from sbcap.identities import CellCountList, Ecgi, GlobalEnbId, Tai
-from sbcap.protocols import AreaReport, s1ap
-from sbcap.sctp import MemoryTransport
+from sbcap.protocols import AreaReport, decode, s1ap
+from sbcap.sctp import MemoryTransport, SctpError
 from tests.chain.rig import MME, Puppet, rig, stop, write
 
 A, B, C = "001-01-257", "001-01-258", "001-01-259"
@@ -134,3 +136,66 @@ async def test_it_heeds_time_to_wait_and_keeps_its_warnings_when_the_mme_goes(au
     await listener.accept()
     assert all(enb.on_air(trio.current_time()).values())
     assert len(results) == 1
+
+
+class ShortBacklog(MemoryTransport):
+    """Its listeners have room for five calls. They refuse a further one as Linux does, or abort it."""
+
+    def __init__(self, aborts):
+        super().__init__()
+        self.aborts = aborts
+        self.turned_away = 0
+
+    async def connect(self, endpoint, *, timers=None):
+        association = await super().connect(endpoint, timers=timers)
+        [listener] = self._listeners.values()
+        if len(listener._waiting) > 5:
+            listener._waiting.pop().abort()
+            self.turned_away += 1
+            if not self.aborts:
+                raise SctpError("refused; nothing listens there")
+        return association
+
+
+async def accept_slowly(listener, pause, welcomes):
+    """Take one call after each pause. Answer the first `welcomes` setups, and abort the later calls."""
+    welcome = s1ap.S1SetupResponse(served_gummeis=[s1ap.ServedGummeis(["001-01"], [1], [1])], relative_capacity=1)
+    for number in itertools.count():
+        await trio.sleep(pause)
+        association = await listener.accept()
+        if number < welcomes:
+            await association.send(welcome.encode(), s1ap.PPID)
+        else:
+            association.abort()
+
+
+@pytest.mark.parametrize("aborts", [False, True])
+@pytest.mark.parametrize(("enbs", "pause"), [(20, 0.001), (20, 1), (200, 0.01)])
+async def test_many_enbs_attach_to_an_mme_with_a_backlog_of_five(autojump_clock, nursery, aborts, enbs, pause):
+    transport = ShortBacklog(aborts)
+    nursery.start_soon(accept_slowly, await transport.listen(MME), pause, enbs)
+    route = Route(transport, MME, transport.timers)
+    await attach_all(nursery, [(route, [Enb(config) for config in generate_enbs(enbs)])])
+    assert route.setups_answered == enbs
+    assert transport.turned_away >= 15
+
+
+@pytest.mark.parametrize("welcomes", [None, 0, 12])
+async def test_an_mme_that_takes_no_more_calls_is_still_an_error(autojump_clock, nursery, welcomes):
+    transport = ShortBacklog(aborts=False)
+    if welcomes is not None:
+        nursery.start_soon(accept_slowly, await transport.listen(MME), 0.05, welcomes)
+    enbs = [Enb(config) for config in generate_enbs(20)]
+    with pytest.raises(SctpError, match=r"nothing listens there|aborted"), trio.fail_after(12 if welcomes else 11):
+        await attach_all(nursery, [(Route(transport, MME, transport.timers), enbs)])
+
+
+async def test_an_mme_configuration_update_is_acknowledged(autojump_clock, nursery):
+    transport = MemoryTransport()
+    listener = await transport.listen(MME)
+    nursery.start_soon(attach, Route(transport, MME, transport.timers), Enb(MIXED), lambda _: None)
+    mme = Puppet(await listener.accept(), "s1ap")
+    await mme.ask(s1ap.S1SetupResponse(served_gummeis=[s1ap.ServedGummeis(["001-01"], [1], [1])], relative_capacity=1))
+    update = decode(bytes.fromhex("001e000c000001003d400501006d6d65"), "s1ap")
+    assert update == s1ap.MmeConfigurationUpdate(mme_name="mme")
+    assert await mme.ask(update) == [s1ap.MmeConfigurationUpdateAcknowledge()]

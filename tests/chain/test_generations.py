@@ -298,3 +298,14 @@ def test_what_cannot_be_is_refused():
         with pytest.raises(sbcap.DecodeError):
             kind.decode(b"\1" * 20)
     assert cbs_air.GsmPage.decode(bytes(88)).total == 1
+
+
+async def test_a_gnb_acknowledges_a_reset_and_an_update_of_its_amf(autojump_clock):
+    [gnb] = gnbs_of(TABLE)
+    async with amf(MemoryTransport(), gnb) as [peer]:
+        await peer.ask(ng_write())
+        some = (ngap.UeConnection(amf_ue_id=7),)
+        reset = ngap.NgReset(cause=ngap.MiscCause.UNSPECIFIED, reset_type=some)
+        assert await peer.ask(reset) == ngap.NgResetAcknowledge(connections=some)
+        assert await peer.ask(ngap.AmfConfigurationUpdate(amf_name="new")) == ngap.AmfConfigurationUpdateAcknowledge()
+        assert all(gnb.on_air(trio.current_time()).values())

@@ -3,9 +3,11 @@
 import json
 from contextlib import ExitStack
 
+import pytest
+
 from sbcap.sctp import Backend
 from tests.lab.commands import running, sbcap
-from tests.support import need
+from tests.support import need, tshark
 
 ANY_PORT = "sctp+udp://127.0.0.1?udp=0"
 NODES = ("bsc", "cbsp"), ("rnc", "sabp")
@@ -35,6 +37,25 @@ def test_an_alert_reaches_each_node(tmp_path):
         assert all('on air in 6 cells: "Hello"' in node.log() for node in (gnb, bsc, rnc))
 
 
-def test_each_node_names_what_it_can_imitate():
-    for words, like in (["bsc"], "osmo-bsc"), (["gnb", ANY_PORT], "ocudu"), (["amf"], "open5gs"):
-        assert f"give strict or {like}" in sbcap(*words, "--like", "other", status=2).stderr
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        (["bsc", "--like", "other"], "give strict or osmo-bsc"),
+        (["amf", "--like", "other"], "give strict or open5gs"),
+        (["gnb", ANY_PORT, "--like", "other"], "give strict or ocudu"),
+        (["gnb", ANY_PORT, "--slice", "256"], "'256' is no slice"),
+        (["gnb", ANY_PORT, "--plmn", "999-70", "--cells", "cells.csv"], "do not give it with --cells"),
+    ],
+)
+def test_a_bad_option_is_explained(words, complaint):
+    assert complaint in sbcap(*words, status=2).stderr
+
+
+def test_gnbs_offer_the_plmn_and_the_slices_that_they_are_given(tmp_path):
+    need(Backend.USRSCTP_UDP)
+    capture = tmp_path / "ng.pcap"
+    with running("amf", "--listen", "http://127.0.0.1:0", "--ng", ANY_PORT, "--plmn", "999-70") as amf:
+        options = "--sites", 1, "--plmn", "999-70", "--slice", "1-00007b", "--slice", 2, "--pcap", capture
+        with running("gnb", amf.ready.split()[-1], *options):
+            assert "is set up, with 999-70-1" in amf.log()
+    assert tshark(capture, "ngap.sST", "ngap.sD", where="ngap.NGSetupRequest_element") == [["01|02", "00007b"]]

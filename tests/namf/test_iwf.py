@@ -51,3 +51,26 @@ async def test_an_amf_that_comes_back_has_everything_written_again(autojump_cloc
             with pytest.raises(AssociationEndedError):
                 await cbc.receive()
             assert (await (await cbc_of(net, iwf)).ask(write())).cause is Cause.MESSAGE_ACCEPTED
+
+
+@pytest.mark.parametrize("make", [write, stop])
+async def test_cause_4_when_every_tracking_area_is_unknown(autojump_clock, net, make):
+    async with (
+        open_amf(net, ANY_URL, ANY_SCTP) as one,
+        open_amf(net, ANY_URL, ANY_SCTP) as two,
+        open_iwf(net, ANY_SCTP, [one.url, two.url]) as iwf,
+    ):
+        await radio(net, two, tac=2)
+        cbc = await cbc_of(net, iwf)
+        response = await cbc.ask(make(tais_5gs=["001-01-3", "001-01-4", "001-01-3"]))
+        assert (response.cause, response.unknown_tais_5gs) == (Cause.TRACKING_AREA_NOT_VALID, None)
+        assert (await cbc.ask(make(tais_5gs=["001-01-2"]))).cause is Cause.MESSAGE_ACCEPTED
+        assert (await cbc.ask(make())).cause is Cause.MESSAGE_ACCEPTED
+
+
+async def test_a_write_that_may_go_on_air_does_not_get_cause_4(autojump_clock, net):
+    async with open_amf(net, ANY_URL, ANY_SCTP) as one, open_iwf(net, ANY_SCTP, [one.url]) as iwf:
+        gnb = await radio(net, one, OTHER_GNB)
+        response = await (await cbc_of(net, iwf)).ask(write(tais_5gs=["001-01-3"], ran_node=OTHER_GNB))
+        assert await gnb.receive()
+        assert response.cause is Cause.MESSAGE_ACCEPTED
