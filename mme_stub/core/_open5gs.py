@@ -55,8 +55,12 @@ class Open5gsMme(Mme):
                     return Verdict()
                 fields["repetition_period"] = _MAX_S1AP_PERIOD + 1  # it checks no bounds until it forwards
         if not kind.declaration.mandatory_fields <= fields.keys():
-            self.has_died = True
-            return Verdict()
+            if self._enbs:  # it crashes while it builds their request
+                self.has_died = True
+                return Verdict()
+            if "message_id" not in fields or "serial" not in fields:
+                return Verdict()
+            fields |= {"repetition_period": 0, "number_of_broadcasts": 0}
         return Verdict(kind(**fields))
 
     def _route(self, request: _relay.Request) -> tuple[Cause, list[Peer], TaiList | None]:
@@ -82,8 +86,7 @@ class Open5gsMme(Mme):
         self, peer: Peer, setup: s1ap.S1SetupRequest, diagnostics: CriticalityDiagnostics | None, now: float
     ) -> Message | None:
         if setup.enb.kind in (EnbKind.SHORT, EnbKind.LONG):
-            self.has_died = True
-            return None
+            return s1ap.ErrorIndication(cause=s1ap.ProtocolCause.ABSTRACT_SYNTAX_ERROR_FALSELY_CONSTRUCTED_MESSAGE)
         return super()._set_up(peer, setup, diagnostics, now)
 
     def _update(

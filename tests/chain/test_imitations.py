@@ -13,7 +13,8 @@ from sbcap.per import Criticality
 from sbcap.protocols import AreaReport, s1ap, to_pdu
 from sbcap.sctp import AssociationEndedError
 from sbcap_lab.conform.mme import CASES
-from tests.chain.rig import rig, stop, write
+from tests.chain.mme_stories import STORIES, play, serial_of
+from tests.chain.rig import MME, rig, stop, write
 from tests.conform.rig import mme_bench, results_of
 from tests.support import recorded, vector
 
@@ -31,6 +32,13 @@ async def test_an_imitation_gets_the_conformance_verdicts_of_the_real_mme(autoju
     assert real.keys() - results.keys() == {"capture/tshark"}
     differing = {name for name, result in results.items() if result.verdict != real[name]}
     assert differing <= RACES[like]
+
+
+@pytest.mark.parametrize(("like", "name"), [(like, name) for like, stories in STORIES.items() for name in stories])
+async def test_an_imitation_says_what_the_real_mme_said(autojump_clock, like, name):
+    async with rig(0, like=like) as lab:
+        heard = await play(STORIES[like][name], lab.transport, MME, lab.mme.s1_endpoint, serial_of(name))
+    assert heard == recorded(f"{like}-stories")[name]["heard"]
 
 
 async def everything(association, seconds=1):
