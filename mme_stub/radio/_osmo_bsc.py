@@ -12,8 +12,8 @@ A text is known by its identifier, its whole serial number and its channel. A ce
     reset                It silences the primary, but takes it to be running until it is killed or replaced.
     load query           It is not answered. Nor is what it cannot read, such as a primary without security information.
 
-An unknown cell is listed with cause 0. One thing is not imitated: a Reset of texts that cannot be killed can send the
-real program into an endless loop.
+An unknown cell is listed with cause 0. Two faults are not imitated: the real program can loop for ever on a Reset of
+texts that cannot be killed, and it crashes soon after it has refused the replacement of a text with cause 6.
 
 The messages are held in the BSC, not in the BTS. So a failed cell accepts requests and reports success, and takes up
 its broadcasts again when it restarts. Only a restart of the whole BSC loses them.
