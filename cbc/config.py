@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import fields, replace
 from ipaddress import ip_address, ip_network
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -14,6 +15,7 @@ from sbcap.protocols import cbsp, sbc_ap
 from sbcap.sctp import Address, Endpoint, Timers
 from sbcap.tcp import Url
 
+from .delivery import PeerLimits
 from .planning._targeting import DEFAULT_MAX_REQUEST_OCTETS
 from .profiles import DEFAULT_PROFILE, built_in_names
 
@@ -21,6 +23,14 @@ __all__ = ["Config", "load_config"]
 
 DEFAULT_LISTEN, DEFAULT_DB = "127.0.0.1:8080", "sqlite:///cbc.db"
 PEER_KINDS = "mme", "iwf", "amf", "bsc", "rnc"
+_LIKE = {
+    "vectorcore": PeerLimits(request_indications="stops", stop_all=False, tai_list=False, refresh_seconds=60),
+    "open5gs-omnitouch": PeerLimits(
+        request_indications="never", concurrent=False, count_zero=False, stop_all=False, areas=False
+    ),
+    "osmo-bsc": PeerLimits(count_zero=False),
+    "ocudu": PeerLimits(concurrent=False, count_zero=False, cancel=False, lists_cells=False, stop_all=False),
+}
 _PATHS = (
     ("cells",),
     ("pcap",),
@@ -68,6 +78,9 @@ class PeerConfig(Strict):
     pool: _Pool | None = None
     indications: bool | None = None
     max_request_octets: Annotated[int, Field(ge=300, le=1_000_000)] = DEFAULT_MAX_REQUEST_OCTETS
+    like: str | None = None
+    count_zero: bool | None = None
+    cancel: bool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -88,26 +101,58 @@ class PeerConfig(Strict):
         """One that names no pool is a pool of its own."""
         return self.pool or self.label.lower()
 
+    @property
+    def limits(self) -> PeerLimits:
+        """What it cannot do: as `like` has it, except where it has a setting of its own."""
+        names = (field.name for field in fields(PeerLimits))
+        own = {name: value for name in names if (value := getattr(self, name, None)) is not None}
+        if self.indications and not self.like:
+            own.setdefault("lists_cells", True)
+        return replace(_LIKE[self.like] if self.like else PeerLimits(), **own)
 
-class MmeConfig(PeerConfig):
+
+class CorePeerConfig(PeerConfig):
+    """A peer that passes requests on to radio nodes. docs/equipment.md explains the settings."""
+
+    request_indications: Literal["always", "stops", "never"] | None = None
+    one_at_a_time: bool | None = None
+    concurrent: bool | None = None
+    lists_cells: bool | None = None
+    stop_all: bool | None = None
+    areas: bool | None = None
+    tai_list: bool | None = None
+    refresh_seconds: Annotated[float, Field(ge=5, le=86_400)] | None = None
+
+
+class MmeConfig(CorePeerConfig):
     kind, title, protocol, radios = "mme", "MME", "sbcap", frozenset({Radio.LTE})
     url: _Url | None = None
+    like: Literal["vectorcore", "open5gs-omnitouch"] | None = None
 
 
-class IwfConfig(PeerConfig):
+class IwfConfig(CorePeerConfig):
     kind, title, protocol, radios = "iwf", "PWS-IWF", "sbcap", frozenset({Radio.NR, Radio.NG_ENB})
     url: _Url | None = None
+    like: Literal["ocudu"] | None = None
     test_flag: bool = False
 
 
-class AmfConfig(PeerConfig):
+class AmfConfig(CorePeerConfig):
     kind, title, protocol, radios = "amf", "AMF", "ngap", IwfConfig.radios
     url: _HttpUrl | None = None
+    like: Literal["ocudu"] | None = None
+    subscribe: bool = True
+
+    @property
+    def limits(self) -> PeerLimits:
+        limits = super().limits
+        return limits if self.subscribe else replace(limits, request_indications="never")
 
 
 class BscConfig(PeerConfig):
     kind, title, protocol, radios = "bsc", "BSC", "cbsp", frozenset({Radio.GSM})
     url: _CbspUrl | None = None
+    like: Literal["osmo-bsc"] | None = None
     repetition_period: Literal["plain", "split"] = "plain"
     warning_period: Literal["table", "libosmocore"] = "table"
     whole_bss_filler: bool = False
@@ -123,6 +168,7 @@ class RncConfig(PeerConfig):
 
     kind, title, protocol, radios = "rnc", "RNC", "sabp", frozenset({Radio.UMTS})
     url: _SabpUrl | None = None
+    like: None = None
 
 
 class CbspConfig(Strict):

@@ -63,7 +63,7 @@ def run(
                 complain(f"    export SBCAP_TOKEN=$(sbcap cbc token create admin --role admin --db {store})")
             calm_the_collector()
             up = sum(peer["state"] == "up" for peer in service.peers.to_json())
-            also = [f"{_CALLERS[name]} call {url}" for name, url in service.peers.wiring.listening.items()]
+            also = [f"{_CALLERS[name]} call {url}" for name, url in service.peers.connector.listening.items()]
             also += [f"ECBE on {server.ecbe_url}"] * bool(server.ecbe_url)
             peer_count = count(len(config.peers), "MME" if config.peers == config.mme else "peer")
             cell_count = count(service.cell_list.to_json()["cells"], "cell")

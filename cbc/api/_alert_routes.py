@@ -96,7 +96,9 @@ async def list_alerts(
 ) -> Response:
     """The newest first."""
     service = service_of(request)
-    records = await service.core.ask(service.core.store.alerts, state, cursor, limit + 1, service.core.now())
+    records = await service.core.run_in_store_thread(
+        service.core.store.alerts, state, cursor, limit + 1, service.core.now()
+    )
     more = str(records[limit - 1].number) if len(records) > limit else None
     return Json({"alerts": [service.views.alert(record) for record in records[:limit]], "next": more})
 
@@ -111,7 +113,9 @@ async def show_alert(request: Request, _: Who, alert_id: str) -> Response:
 async def show_request(request: Request, _: Who, alert_id: str) -> Response:
     """What was asked for, in the form that PUT takes."""
     service = service_of(request)
-    return Json(await service.core.ask(service.core.store.request, await service.alerts.record(alert_id)))
+    return Json(
+        await service.core.run_in_store_thread(service.core.store.request, await service.alerts.record(alert_id))
+    )
 
 
 @router.get("/alerts/{alert_id}/cells", **documented(schemas.CellPage))

@@ -122,7 +122,7 @@ def make_ecbe_app(service: Service) -> FastAPI:
         caller = caller_of(request)
         if not 0 <= message_id <= 65535:
             raise invalid("message_id must be 0 to 65535")
-        async with service.alerts.turn(urgent=True):
+        async with service.alerts.commit_lock.acquire(urgent=True):
             for live in service.alerts.running("active"):
                 if (live.record.origin, live.record.message_id) == ("ecbe", message_id):
                     await service.alerts.withdraw(caller, live.record.id)

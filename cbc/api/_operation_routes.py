@@ -1,10 +1,10 @@
 """Routes for running the CBC: peers, cell list, intake, tokens, audit log, events and health."""
 
-import heapq
 import json
 from collections.abc import AsyncIterator
 from typing import Annotated
 
+import numpy as np
 import trio
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -53,12 +53,23 @@ async def list_peers(request: Request, _: Who) -> Response:
 
 @router.get("/failed-cells")
 async def list_failed_cells(request: Request, _: Who, cursor: Cursor = None, limit: Limit = 1000) -> Response:
-    """Those that have reported a PWS failure since this CBC became active, and have not restarted."""
-    (service := service_of(request)).require_active()
+    """Those that have reported a PWS failure, and have not been heard to work since.
+
+    `gaps` has, for each peer, the latest time in which it could not be heard. A cell may have failed then and be
+    missing here, and one that is `in_doubt` may have recovered.
+    """
+    service = service_of(request)
+    service.require_active()
     failed = service.peers.dispatcher.failed_cells
-    keys = heapq.nsmallest(limit + 1, (key for key in failed if key > (cursor or -1)))
-    cells = [{"cell": key_text(key), "since": format_time(failed[key])} for key in keys[:limit]]
-    return Json({"cells": cells, "next": str(keys[limit - 1]) if len(keys) > limit else None})
+    start = int(np.searchsorted(failed.keys, cursor or -1, "right"))
+    keys = failed.keys[start : start + limit + 1].tolist()
+    failures = {key: failed.by_key[key] for key in keys[:limit]}
+    cells = [
+        {"cell": key_text(key), "since": format_time(failure.since), "in_doubt": failure.is_in_doubt}
+        for key, failure in failures.items()
+    ]
+    more = str(keys[limit - 1]) if len(keys) > limit else None
+    return Json({"cells": cells, "next": more, "gaps": service.peers.gaps()})
 
 
 @router.get("/cells")
@@ -104,7 +115,7 @@ async def list_audit(
     """The last written first."""
     service = service_of(request)
     await service.recorder.store_progress()
-    entries = await service.core.ask(service.core.store.audit, alert, cursor, limit + 1)
+    entries = await service.core.run_in_store_thread(service.core.store.audit, alert, cursor, limit + 1)
     more = str(entries[limit - 1].id) if len(entries) > limit else None
     return Json({"entries": [entry_to_json(entry) for entry in entries[:limit]], "next": more})
 
@@ -113,7 +124,7 @@ async def list_audit(
 async def list_tokens(request: Request, caller: Who) -> Response:
     caller.require(Role.ADMIN)
     core = service_of(request).core
-    return Json({"tokens": [token_to_json(token) for token in await core.ask(core.store.tokens)]})
+    return Json({"tokens": [token_to_json(token) for token in await core.run_in_store_thread(core.store.tokens)]})
 
 
 @router.post("/tokens", **documented(None, schemas.TokenRequest, 201))
@@ -121,7 +132,7 @@ async def create_token(request: Request, caller: Who) -> Response:
     """The answer has the secret, which is not stored."""
     caller.require(Role.ADMIN)
     core, wanted = service_of(request).core, await read_model(request, schemas.TokenRequest)
-    made = await core.ask(
+    made = await core.run_in_store_thread(
         make_token, core.store, wanted.name, wanted.role, wanted.message_ids, caller.actor, core.now()
     )
     return Json(made, 201, {"Cache-Control": "no-store"})
@@ -131,7 +142,7 @@ async def create_token(request: Request, caller: Who) -> Response:
 async def revoke_token(request: Request, caller: Who, name: str) -> Response:
     caller.require(Role.ADMIN)
     core = service_of(request).core
-    if not await core.ask(
+    if not await core.run_in_store_thread(
         core.store.revoke_token, name, AuditEntry(core.now(), caller.actor, "token.revoke", None, {"name": name})
     ):
         raise not_found(f"no token called {name[:64]!r} is in force")

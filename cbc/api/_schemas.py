@@ -42,6 +42,11 @@ class _OfNotice(Strict):
     status: Annotated[int | None, Field(description="Among several: the HTTP status that it would have alone")] = None
 
 
+class DeliveryProblem(Strict):
+    kind: Literal["refused", "no-peer", "held-back", "no-reports", "stop-all-unconfirmed", "no-cancel", "stray-cells"]
+    text: str
+
+
 class Alert(_OfNotice):
     id: str
     kind: Literal["alert", "stop-all"]
@@ -55,7 +60,8 @@ class Alert(_OfNotice):
     repeat_seconds: int
     messages: list[Message]
     cells: Counts
-    stop_pending: Annotated[bool, Field(description="Some pool has yet to take a stop")]
+    stop_pending: Annotated[bool, Field(description="A stop is yet to be accepted, or to be confirmed")]
+    problems: Annotated[list[DeliveryProblem], Field(description="What now keeps it from being delivered or confirmed")]
     notes: list[str]
 
 
@@ -125,7 +131,9 @@ class Peer(Strict):
     kind: Literal["mme", "iwf", "amf", "bsc", "rnc"]
     pool: str
     url: str | None
-    state: Literal["up", "down"]
+    state: Annotated[
+        Literal["up", "silent", "down"], Field(description="A silent peer is connected and does not answer")
+    ]
     since: _Time
     error: str | None
     sends_indications: bool | None

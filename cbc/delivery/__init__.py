@@ -1,28 +1,46 @@
-"""Making what is on air equal to what should be. No I/O, and nothing of any one protocol."""
+"""Making what is on air equal to what should be, with no I/O. `_dispatcher` says how the parts work together."""
 
+from ._cell_status import Snapshot
 from ._dispatcher import Dispatcher
-from ._ledger import CellState, Ledger, Snapshot
-from ._model import Answer, Job, Order, Outcome, Peer, Phase, Pool
-from ._reports import Report, Restart
-from ._tally import STATUSES, combine, count_statuses, status_of, with_remains
+from ._evidence import CellState
+from ._failed_cells import Failure
+from ._model import Instant, MessageDelivery, Outcome, PeerRequest, PeerResponse, Phase, WarningKey
+from ._peers import Peer, PeerFacts, PeerLimits, Pool
+from ._problems import Problem, is_stop_pending, problems_of
+from ._reports import CellReport, ReportedCells, Restart
+from ._status_counts import STATUSES, combine, count_statuses, status_of, unconfirmed, unsent, with_remains
+from ._stored import StoredEvidence, evidence_to_store, restore
 
 __all__ = [
     "STATUSES",
-    "Answer",
+    "CellReport",
     "CellState",
     "Dispatcher",
-    "Job",
-    "Ledger",
-    "Order",
+    "Failure",
+    "Instant",
+    "MessageDelivery",
     "Outcome",
     "Peer",
+    "PeerFacts",
+    "PeerLimits",
+    "PeerRequest",
+    "PeerResponse",
     "Phase",
     "Pool",
-    "Report",
+    "Problem",
+    "ReportedCells",
     "Restart",
     "Snapshot",
+    "StoredEvidence",
+    "WarningKey",
     "combine",
     "count_statuses",
+    "evidence_to_store",
+    "is_stop_pending",
+    "problems_of",
+    "restore",
     "status_of",
+    "unconfirmed",
+    "unsent",
     "with_remains",
 ]

@@ -1,484 +1,396 @@
-"""The reconciler: events and the time go in, orders for the links come out.
+"""The reconciler: events and the time go in, and requests for the links come out.
 
-A job is one message. In each pool that it concerns it runs a course, and a course has one move: send parts,
-then check what is still in doubt and send that again, with growing pauses. A repeat is harmless, because
-a cell that has the message takes it for a duplicate, and one that lacks it has nothing to stop.
+Each message has a phase, which says what should be on air. Each of its cells has evidence (`_evidence`), which says
+what is known. The next request (`_due`) and the reported status both follow from those two.
 
-    phase      event                                  does                              next
-    pending    its start comes                        writes every part                 writing
-    pending    it is withdrawn                                                          done
-    writing    a peer of the pool comes or goes       writes every part again
-    writing    an eNB restarts                        reloads that eNB
-    writing    an ETWS write or a Stop-All may        writes every part again
-               have displaced it
-    writing    a failed cell confirms an older write  writes every part again
-    writing    the check finds parts in doubt         writes those, to the next peer
-    writing    it is withdrawn, or its end comes      stops every part                  stopping
-    stopping   a peer of the pool comes or goes       stops every part again
-    stopping   the check finds parts in doubt         stops those, at every peer
-    stopping   no course has anything in doubt                                          done
+    phase      event                                    next
+    pending    its start comes                          writing
+    pending    it is withdrawn                          done, or stopping if an earlier run may have written it
+    writing    it is withdrawn, or it expires           stopping
+    stopping   a wrong step of the clock is undone      writing
+    stopping   no pool has a stop left to send          done
 
-A restart of the CBC is no special case: it adds the jobs again, and every peer then comes.
+A restart of the CBC is no special case: the messages are added again, with every cell in doubt, and the peers come up.
 """
 
-import heapq
 import logging
 import math
-from collections import OrderedDict, deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from itertools import count
+from collections import deque
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from sbcap.cells._keys import NO_KEYS, RADIO_SHIFT, Keys, find, keys_of
-from sbcap.identities import Radio
+from sbcap.cells._keys import Keys
 
 from ..planning import Part
-from . import _policy as policy
-from ._ledger import CellState, Snapshot
-from ._model import Answer, Course, Job, Lane, Order, Outcome, Peer, Phase, Pool, Reload
+from ..planning._target import UNKNOWN
+from . import _airtime as airtime
+from . import _evidence as evidence
+from ._cell_events import CellEvents, Locate
+from ._cell_status import Snapshot
+from ._displacement import Displacement
+from ._evidence import CellState
+from ._index import MessageIndex
+from ._model import Instant, MessageDelivery, Outcome, PeerRequest, PeerResponse, Phase, PoolDelivery
+from ._peers import Peer, Pool
+from ._preemption import is_restricted
 from ._queues import Queues
-from ._reports import Report, Restart
+from ._reports import CellReport, Restart
+from ._requests import Requests
+from ._rounds import SOON_SECONDS, Rounds
+from ._status_counts import unsent
+from ._timers import Timers
 
 _log = logging.getLogger(__name__)
 
-DUPLICATE_SECONDS = 5
-"""Within which a second restart indication for a cell is a duplicate. TS 29.168 4.3.3E.2 sets no time."""
-_RUN_OUT_SECONDS = 2
-"""A renewal that came before the count had run out would be taken for a duplicate."""
-_MAX_FAILED_CELLS, _FEW_TIMERS = 1_000_000, 1000
-_WITH_SIBS = frozenset(radio for radio in Radio if radio.has_sibs)
-"""Only there does one warning replace another."""
+_ROUNDING_SECONDS = 1e-6
+
+
+def _nowhere(keys: Keys) -> Keys:
+    return np.full(len(keys), UNKNOWN, np.int64)
 
 
 class Dispatcher:
-    """After each call, the caller takes the `orders`, and what has gathered in `changed` and `finished`."""
+    """After each call, the caller sends the `requests`, and calls `expire` at the `deadline`."""
 
-    def __init__(self, pools: Sequence[Pool]) -> None:
+    def __init__(self, pools: Sequence[Pool], locate: Locate = _nowhere) -> None:
         self.pools = {pool.name: pool for pool in pools}
-        self.jobs: dict[int, Job] = {}
-        self.changed: dict[Job, None] = {}
-        self.finished: deque[Job] = deque()
-        self.failed_cells: dict[int, float] = {}
-        """By key, since when."""
-        self._by_pair: dict[tuple[int, int], list[Job]] = {}
+        self.messages: dict[int, MessageDelivery] = {}
+        """Those that have not finished, by their ids."""
+        self.changed: dict[MessageDelivery, None] = {}
+        """The messages whose cells may have changed. The caller takes them out."""
+        self.finished: deque[MessageDelivery] = deque()
+        self._by_key: dict[tuple[int, int], list[MessageDelivery]] = {}
+        self._last_rank = 0
+        self._timers = Timers()
+        self._wall_timers = Timers()
+        self._index = MessageIndex()
         self._queues = Queues()
-        self._timers: list[tuple[float, int, int, Callable[[Job, float], None]]] = []
-        self._serial, self._prune_at = count(), _FEW_TIMERS
-        self._restarted: OrderedDict[int, float] = OrderedDict()
-        for index, pool in enumerate(pools):
-            pool.index = index
+        self._rounds = Rounds(
+            self._queues, self._timers, _note_no_reports, self._on_stopped, self._has_successor, self._has_predecessor
+        )
+        self._displacement = Displacement(self._index, self._rounds, self.changed)
+        self._cells = CellEvents(self._index, self._rounds, self._displacement, self._timers, self.changed, locate)
+        self._requests = Requests(
+            self._queues, self._rounds, self._displacement, self._cells, self._timers, self.changed
+        )
+        self.failed_cells = self._cells.failed_cells
+        for index, peer in enumerate(peer for pool in pools for peer in pool.peers):
+            peer.index = index
 
-    @property
-    def deadline(self) -> float:
-        """When to call `expire`."""
-        return self._timers[0][0] if self._timers else math.inf
+    def deadline(self, now: Instant) -> float:
+        """Return when to call `expire`, by the monotonic clock. It moves if the wall clock is set."""
+        return min(self._timers.deadline, now.monotonic + self._wall_timers.deadline - now.wall)
 
-    def expire(self, now: float) -> None:
-        while self.deadline <= now:
-            _, _, job_id, action = heapq.heappop(self._timers)
-            if job := self.jobs.get(job_id):
-                action(job, now)
+    def expire(self, now: Instant) -> None:
+        self._cells.apply_reports(now)
+        self._wall_timers.run_due(now.wall + _ROUNDING_SECONDS, now)
+        self._timers.run_due(now.monotonic + _ROUNDING_SECONDS, now)
 
-    def orders(self, now: float) -> Iterator[Order]:
-        for order in self._queues.take(now):
-            job, course = order.job, order.lane.course
-            if not order.stop:
-                course.touched.add(order.lane.peer)
-                job.written_at = now
-            if isinstance(order.item, int):
-                (job.ledger.stop_sent if order.stop else job.ledger.write_sent)(order.item)
-            self.changed[job] = None
-            if job.draft.warning_type and order.part.radio is Radio.GSM and not order.stop:
-                others = (other for other in self.jobs.values() if other is not job and course.pool in other.courses)
-                rivals = (other for other in others if other.draft.warning_type and other.phase is not Phase.PENDING)
-                yield replace(order, rivals=tuple(other for other in rivals if job.target.may_meet(other.target)))
-            else:
-                yield order
+    def requests(self, now: Instant) -> Iterator[PeerRequest]:
+        """Yield what is to be sent now. Each request must get exactly one `on_response`."""
+        if self._queues.has_work:
+            self._cells.apply_reports(now)
+            yield from self._requests.take(now)
 
     def pools_for(self, part: Part) -> list[Pool]:
-        """Its own, or else all that serve its radio."""
+        """Return the part's own pool, or else all that serve its radio."""
         own = self.pools.get(part.pool or "")
-        return [own] if own and part.radio in own.radios else [p for p in self.pools.values() if part.radio in p.radios]
+        if own and part.radio in own.radios:
+            return [own]
+        return [pool for pool in self.pools.values() if part.radio in pool.radios]
 
-    def jobs_with(self, pair: tuple[int, int]) -> Sequence[Job]:
-        """Oldest first."""
-        return self._by_pair.get(pair, ())
+    def messages_with(self, key: tuple[int, int]) -> Sequence[MessageDelivery]:
+        """Return the messages with this identifier and serial number, the oldest first."""
+        return self._by_key.get(key, ())
 
-    def snapshot(self, job: Job) -> Snapshot:
-        """Where an ETWS warning that outranks it is on air, it is not. In GSM its text stays."""
-        snapshot = job.ledger.snapshot()
-        for later in self._meeting(job) if job.draft.replaces_others and job.phase is Phase.WRITING else ():
-            if later.outranks(job):
-                keys, states, _ = later.ledger.snapshot()
-                radios = [*_WITH_SIBS, *[Radio.GSM] * bool(later.draft.warning_type and not job.draft.content)]
-                taken = (states == CellState.SCHEDULED) & np.isin(keys >> RADIO_SHIFT, radios)
-                snapshot.states[find(keys[taken], snapshot.keys)[1]] = CellState.REPLACED
+    def in_flight(self, peer: Peer) -> int:
+        """Return how many requests a peer has yet to answer."""
+        return self._queues.in_flight[peer]
+
+    def queued(self, peer: Peer) -> int:
+        """Return how many messages wait for a peer."""
+        return len(self._queues.waiting_for(peer))
+
+    def apply_reports(self, now: Instant) -> None:
+        """Bring `changed` and `failed_cells` up to date. Reports are otherwise gathered for a moment."""
+        self._cells.apply_reports(now)
+
+    def snapshot(self, message: MessageDelivery, now: Instant) -> Snapshot:
+        """Return a message's cells. None is shown as cancelled while a peer may yet forward a write."""
+        self._cells.apply_reports(now)
+        if message.phase is Phase.PENDING:
+            return unsent(message.cells.keys)
+        snapshot = message.cells.snapshot()
+        for delivery in message.pools.values():
+            if delivery.timed_out and not message.is_stop_all and not delivery.pool.of_controllers:
+                rows = message.cells.rows_of_parts(delivery.parts)
+                snapshot.states[rows[snapshot.states[rows] == CellState.CANCELLED]] = CellState.STOP_SENT
         return snapshot
 
     # What the CBC wants
 
-    def add(self, job: Job, now: float, *, withdrawn: bool = False) -> None:
-        self.jobs[job.id] = job
-        self._by_pair.setdefault(job.pair, []).append(job)
-        for index, part in enumerate(job.target.parts):
-            for pool in self.pools_for(part):
-                course = job.courses.get(pool) or job.courses.setdefault(
-                    pool, Course(job, pool, [], blind=job.recovered)
-                )
-                course.parts.append(index)
-        if job.stop_all or (job.recovered and job.draft.starts <= now):
-            job.phase = Phase.WRITING
-            for course in job.courses.values():
-                course.touched.update(course.pool.peers)
-        if withdrawn or job.stop_all or job.draft.ends <= now:
-            self.withdraw(job, now)
+    def add(self, message: MessageDelivery, now: Instant, *, is_recovered: bool = False) -> None:
+        """Take a message in. If it `is_recovered`, any peer may have been sent it. `schedule` or `withdraw` follows."""
+        self.messages[message.id] = message
+        self._by_key.setdefault(message.key, []).append(message)
+        self._last_rank = max(self._last_rank, message.rank or 0)
+        self._assign_pools(message)
+        if is_recovered or message.is_stop_all:
+            self._assume_written(message, now)
+
+    def schedule(self, message: MessageDelivery, now: Instant, *, has_started: bool) -> None:
+        """Put a message on air from its start until its end. If it `has_started`, the clock is not asked."""
+        draft = message.draft
+        if draft.ends <= now.wall:
+            self.withdraw(message, now)
             return
-        self._at(job.draft.ends, job, self.withdraw)
-        if job.draft.starts > now:
-            self._at(job.draft.starts, job, self._start)
+        self._wall_timers.set_no_later_than((message, "end"), draft.ends, partial(self.withdraw, message))
+        if has_started or draft.starts <= now.wall:
+            self._start(message, now)
         else:
-            self._start(job, now)
+            self._wall_timers.set_no_later_than((message, "start"), draft.starts, partial(self._start, message))
 
-    def withdraw(self, job: Job, now: float) -> None:
-        if job.phase in (Phase.STOPPING, Phase.DONE):
+    def withdraw(self, message: MessageDelivery, now: Instant) -> None:
+        self.changed[message] = None
+        if message.phase in (Phase.STOPPING, Phase.DONE):
             return
-        job.phase, job.rank = Phase.STOPPING, next(self._serial)
-        job.ledger.withdrawn()
-        self._at(job.silent_by, job, self._lapse)
-        self.changed[job] = None
-        for course in list(job.courses.values()):
-            for lane in list(course.lanes.values()):
-                self._drop(lane)
-            course.unstopped = set(course.parts)
-            course.owed = {peer: set(course.parts) for peer in course.touched}
-            if course.touched:
-                self._begin(course, now)
-            else:
-                self._finish(course, now)
-        self._finish_if_done(job)
+        self._cells.apply_reports(now)
+        self._wall_timers.cancel((message, "start"))
+        self._wall_timers.cancel((message, "end"))
+        self._index.remove(message)
+        message.stopping_since = now.monotonic
+        message.cells.apply_everywhere(evidence.withdrawn)
+        self._enter(Phase.STOPPING, message)
+        self._displacement.on_withdrawal(message, now)
+        for delivery in list(message.pools.values()):
+            self._rounds.begin(delivery, now)
+        self._finish_if_done(message)
 
-    def _start(self, job: Job, now: float) -> None:
-        if job.phase is Phase.STOPPING:
-            return
-        job.phase, job.rank = Phase.WRITING, next(self._serial)
-        self.changed[job] = None
-        if self.failed_cells:
-            job.ledger.out_of_service(np.fromiter(self.failed_cells, np.int64))
-        self._renew_later(job, now - _RUN_OUT_SECONDS)
-        for earlier in self._by_pair[job.pair][:-1]:
-            self._check_all(earlier, now, due_only=False)
-        for course in job.courses.values():
-            self._begin(course, now)
+    def resume(self, message: MessageDelivery, now: Instant, *, has_started: bool) -> None:
+        """Put a message back on air that is being stopped because a wrong clock had made it expire."""
+        self._cells.apply_reports(now)
+        message.cells.apply_everywhere(evidence.resumed)
+        self._assign_pools(message)
+        self._enter(Phase.PENDING, message)
+        for delivery in message.pools.values():
+            self._timers.cancel(delivery)
+        self.schedule(message, now, has_started=has_started)
 
-    def _renew_later(self, job: Job, after: float) -> None:
-        self._at(job.draft.runs_out(after) + _RUN_OUT_SECONDS, job, self._renew)
+    def _assign_pools(self, message: MessageDelivery) -> None:
+        present = set(message.pools)
+        for index, part in enumerate(message.target.parts):
+            for pool in self.pools_for(part):
+                if pool not in present:
+                    message.pools.setdefault(pool, PoolDelivery(message, pool)).parts.append(index)
 
-    def _renew(self, job: Job, now: float) -> None:
-        self._write_again(job, now)
-        self._renew_later(job, now)
+    def _assume_written(self, message: MessageDelivery, now: Instant) -> None:
+        message.cells.apply_everywhere(evidence.possibly_written)
+        self._displacement.note_possibly_written(message)
+        for delivery in message.pools.values():
+            peers = [peer for peer in delivery.pool.peers if peer.limits.cancel or not message.is_stop_all]
+            delivery.written = {peer: set(delivery.parts) for peer in peers}
+            if not message.is_stop_all:
+                delivery.indications_asked_at = dict.fromkeys(peers, now.monotonic)
+                airtime.note_unknown_writes(delivery, now)
+                self._requests.set_count_timer(delivery)
 
-    def _lapse(self, job: Job, now: float) -> None:
-        job.ledger.lapsed()
-        self.changed[job] = None
+    def _enter(self, phase: Phase, message: MessageDelivery) -> None:
+        message.phase = phase
+        self.changed[message] = None
+        for delivery in message.pools.values():
+            delivery.accepted.clear()
+            delivery.troubles.clear()
+            for queue in list(delivery.queues.values()):
+                self._queues.clear(queue)
+                queue.trouble = None
+                queue.asks_for_indications = True
 
-    def _write_again(self, job: Job, now: float) -> None:
-        for course in job.courses.values() if job.phase is Phase.WRITING else ():
-            self._begin(course, now)
+    def _start(self, message: MessageDelivery, now: Instant) -> None:
+        self._cells.apply_reports(now)
+        if message.rank is None:
+            self._rank(message)
+        self._enter(Phase.WRITING, message)
+        self._index.add(message)
+        self._cells.on_start(message)
+        self._displacement.on_start(message)
+        for earlier in self._by_key[message.key][:-1]:
+            for delivery in earlier.pools.values():
+                self._rounds.check_within(delivery, 0, now)
+        for delivery in message.pools.values():
+            self._rounds.begin(delivery, now)
+
+    def _rank(self, message: MessageDelivery) -> None:
+        languages = [
+            other
+            for other in message.siblings
+            if (other.revision, other.draft.starts) == (message.revision, message.draft.starts)
+        ]
+        others = (other for other in self._index if other.alert_id != message.alert_id)
+        restricted = is_restricted(message, others)
+        self._last_rank += 1
+        for language in languages:
+            language.rank = self._last_rank
+            language.is_restricted = restricted
 
     # What the peers do
 
-    def peer_changed(self, peer: Peer, up: bool, now: float) -> None:
-        """Restarts may have been missed, and requests lost. A link that goes has answered all its orders first."""
-        peer.up_since, peer.silent_at = now if up else None, -math.inf
-        for job in sorted(self.jobs.values(), key=lambda job: job.rank):
-            if job.phase is not Phase.PENDING and (course := job.courses.get(peer.pool)):
-                if not up and peer in course.lanes:
-                    self._drop(course.lanes[peer])
-                self._begin(course, now)
-        if not up:
-            peer.ready.clear()
-
-    def answered(self, order: Order, answer: Answer, now: float) -> None:
-        lane, course, job = order.lane, order.lane.course, order.job
-        self._queues.answered(order)
-        lane.peer.silent_at = now if answer.outcome is Outcome.NO_ANSWER else -math.inf
-        lane.done.append(order.item)
-        self.changed[job] = None
-        if isinstance(order.item, int):
-            self._note_answer(order, order.item, answer, now)
-        elif answer.outcome is not Outcome.ACCEPTED or len(answer.refused_cells):
-            course.failed.update(course.parts)
-        if len(answer.refused_cells) and job.phase is Phase.WRITING:
-            job.ledger.cells_refused(answer.refused_cells, course.pool.index)
-        if answer.outcome is not Outcome.ACCEPTED or len(answer.unknown_areas):
-            course.tried.add(lane.peer)
-        if answer.outcome is Outcome.NO_ANSWER:
-            self._move_off(lane.peer, now)
-        if not lane.todo and course.lanes.get(lane.peer) is lane:
-            self._lane_done(lane, now)
-
-    def reported(self, peer: Peer, report: Report) -> bool:
-        """Whether it is about a job of ours."""
-        if peer.indicates is False:  # it was given up too soon
-            for other in self.jobs.values():
-                if (course := other.courses.get(peer.pool)) and other.phase is Phase.WRITING and not course.lanes:
-                    self._check_at(course, min(course.check_at, course.sent_at + policy.CONFIRM_SECONDS))
-        peer.indicates = True
-        if not (jobs := self._by_pair.get(report.pair)):
-            return False
-        job = jobs[0] if report.stop else next((job for job in jobs if job.phase is Phase.WRITING), jobs[-1])
-        job.ledger.report(report, peer.pool.index)
-        self.changed[job] = None
-        if job.draft.replaces_others:
-            self.changed.update((other, None) for other in self.jobs.values() if other.draft.replaces_others)
-        if self.failed_cells and not report.stop:
-            self._confirmed_though_failed(job, report.keys())
-        return True
-
-    def _confirmed_though_failed(self, job: Job, keys: Keys) -> None:
-        """An answer to a write from before the failure may have been overtaken by it. A new write will tell."""
-        since = np.array([self.failed_cells.get(key, -math.inf) for key in keys.tolist()])
-        doubtful = (since > -math.inf) & (since >= job.written_at)
-        self._in_service(keys[~doubtful])
-        if doubtful.any():
-            job.ledger.out_of_service(keys[doubtful])
-            if job.asks_again_at <= job.written_at:
-                job.asks_again_at = float(since.max()) + policy.RETRY_SECONDS
-                self._at(job.asks_again_at, job, self._write_again)
-
-    def restarted(self, peer: Peer, restart: Restart, now: float) -> list[Job] | None:
-        """The jobs that are reloaded; None for a duplicate."""
-        while self._restarted and next(iter(self._restarted.values())) <= now - DUPLICATE_SECONDS:
-            self._restarted.popitem(last=False)
-        new = [key for key in restart.keys.tolist() if key not in self._restarted]
-        self._restarted.update(dict.fromkeys(new, now))
-        self._in_service(restart.keys)
-        reloaded = []
-        for job in sorted(self.jobs.values(), key=lambda job: job.rank):
-            if job.phase is Phase.WRITING and (course := job.courses.get(peer.pool)):
-                if new and self._reload(course, peer, restart):
-                    reloaded.append(job)
-                elif not new and any(policy.reloads(course, restart)):  # a true second restart looks the same
-                    self._at(now + policy.SETTLE_SECONDS, job, self._write_again)
-        return reloaded if new else None
-
-    def cells_failed(self, keys: Keys, now: float) -> list[Job]:
-        """The jobs that have any of them."""
-        concerned = []
-        for key in keys.tolist():
-            self._restarted.pop(key, None)  # so the next restart is no duplicate
-            if len(self.failed_cells) < _MAX_FAILED_CELLS:
-                self.failed_cells.setdefault(key, now)
-        for job in self.jobs.values():
-            if job.phase is Phase.WRITING and job.ledger.out_of_service(keys):
-                concerned.append(job)
-                self.changed[job] = None
-        return concerned
-
-    def _in_service(self, keys: Keys) -> None:
-        for key in keys.tolist():
-            self.failed_cells.pop(key, None)
-
-    def _note_answer(self, order: Order, part: int, answer: Answer, now: float) -> None:
-        course, ledger, outcome = order.lane.course, order.job.ledger, answer.outcome
-        route = keys_of(order.part.route, order.part.radio) if order.part.route else NO_KEYS
-        unknown = answer.unknown_areas
-        if not order.stop:
-            if outcome is Outcome.ACCEPTED:
-                ledger.write_accepted(part, unknown, answer.unknown_cells)
-                course.serving.update(known := set(route.tolist()) - set(unknown.tolist()))
-                course.reached.update(known)
-            elif outcome is Outcome.NO_ANSWER:
-                ledger.write_unanswered(part)
-                course.blind = True
-            else:
-                ledger.write_refused(part, CellState.REFUSED if outcome is Outcome.REFUSED else CellState.UNKNOWN_AREA)
-        if order.stop != (order.job.phase is Phase.STOPPING):
-            return
-        course.unknown_areas[part] = set((route if outcome is Outcome.NO_SUCH_AREA else unknown).tolist())
-        course.serving -= course.unknown_areas[part]
-        elsewhere = len(route) and (order.stop or (len(order.job.courses) > 1 and order.part.pool != course.pool.name))
-        fine = outcome is Outcome.ACCEPTED or (outcome is Outcome.NO_SUCH_AREA and elsewhere)
-        if not fine or len(answer.refused_cells):
-            course.failed.add(part)
-        if order.stop and outcome in (Outcome.ACCEPTED, Outcome.NO_SUCH_AREA):
-            course.unstopped.discard(part)
-            course.owed.get(order.lane.peer, set()).discard(part)
-            if not course.unstopped:
-                course.stopped_at = min(course.stopped_at, now)
-
-    # Courses
-
-    def _begin(self, course: Course, now: float, through: Peer | None = None) -> None:
-        """Send every part, as if for the first time."""
-        course.attempts = 0
-        course.tried.clear()
-        if course.job.phase is Phase.STOPPING:
-            peers = [peer for peer in policy.connected(course) if peer in course.touched] or policy.choose_peers(
-                course, now
-            )
+    def on_link_change(self, peer: Peer, is_up: bool, now: Instant) -> None:
+        """Note that a link has come or gone. One that goes has had a response for each of its requests first."""
+        self._cells.apply_reports(now)
+        peer.up_since = now.monotonic if is_up else None
+        peer.is_silent = False
+        peer.timed_out_at = -math.inf
+        if is_up:
+            peer.facts.on_new_link()
         else:
-            peers = [through] if through else policy.choose_peers(course, now)
-        if self._waits_for_its_pair(course):
-            return
-        for part in course.parts if peers and course.touched and course.job.phase is Phase.WRITING else ():
-            course.job.ledger.doubt(part, course.pool.index)
-        self._send(course, course.parts, peers, now)
+            for delivery in self._deliveries_in(peer.pool):
+                delivery.timed_out.pop(peer, None)
+                delivery.troubles.pop(peer, None)
+                if queue := delivery.queues.get(peer):
+                    self._queues.clear(queue)
+            self._queues.forget(peer)
+        # A node that restarted meanwhile may have told only this peer, whichever peer has confirmed its cells.
+        self.on_indications_missed(peer, now, whole_pool=is_up)
 
-    def _send(self, course: Course, parts: list[int], peers: list[Peer], now: float) -> None:
-        course.failed.clear()
-        course.unknown_areas.clear()
-        course.sent_at, course.check_at = now, math.inf
-        for peer in peers:
-            self._queues.put(course, peer, parts)
-        if not course.lanes and course.job.phase is Phase.STOPPING:
-            self._check_at(course, self._lapses(course))
+    def on_indications_missed(self, peer: Peer, now: Instant, *, whole_pool: bool = False) -> None:
+        """Doubt what a peer has confirmed, since restarts and failures may have gone unheard, and write it again."""
+        self._cells.apply_reports(now)
+        self.failed_cells.doubt(peer.name)
+        peers = peer.pool.peers if whole_pool and not peer.pool.of_controllers else [peer]
+        for delivery in self._deliveries_in(peer.pool):
+            message = delivery.message
+            self.changed[message] = None
+            if message.phase is Phase.STOPPING:
+                self._rounds.begin(delivery, now)
+                continue
+            self._requests.write_afresh(delivery, evidence.out_of_touch, peers, now)
+            for other in message.pools.values():
+                if other is not delivery and not set(other.parts).isdisjoint(delivery.parts):
+                    self._rounds.check_within(other, SOON_SECONDS, now)
 
-    def _reload(self, course: Course, peer: Peer, restart: Restart) -> bool:
-        if self._waits_for_its_pair(course) or not (reloads := list(policy.reloads(course, restart))):
+    def on_message(self, peer: Peer, now: Instant) -> None:
+        """Note that something, whatever it is, has come from a peer."""
+        peer.messages_received += 1
+        if peer.is_silent:
+            peer.is_silent = False
+            self._check_all_in(peer.pool, now)
+
+    def on_response(self, request: PeerRequest, response: PeerResponse, now: Instant) -> None:
+        peer = request.peer
+        self._cells.apply_reports(now)
+        if response.outcome is not Outcome.NO_ANSWER:
+            self.on_message(peer, now)
+        self._requests.on_response(request, response, now)
+        if response.outcome is Outcome.NO_ANSWER and now.monotonic >= request.sent_at + 0.99 * peer.timeout:
+            peer.timed_out_at = now.monotonic
+            if peer.messages_received == request.messages_received and not peer.is_silent:
+                peer.is_silent = True
+                self._on_silence(peer, now)
+
+    def _on_silence(self, peer: Peer, now: Instant) -> None:
+        """What waits for a silent peer need not wait for one timeout after another, if its pool has others."""
+        if not peer.pool.send_to_all and len(peer.pool.connected) > 1:
+            for queue in self._queues.waiting_for(peer):
+                if queue.delivery.message.phase is Phase.WRITING:
+                    self._queues.clear(queue)
+        self.on_indications_missed(peer, now)
+
+    def on_late_response(self, peer: Peer, key: tuple[int, int], is_stop: bool, now: Instant) -> None:
+        """Note a response that came after its request had timed out, or for which no request was waiting."""
+        self._cells.apply_reports(now)
+        for message in self.messages_with(key):
+            if (delivery := message.pools.get(peer.pool)) and is_stop == message.is_stop_all:
+                self._requests.on_late_response(delivery, peer, now)
+
+    def on_report(self, peer: Peer, report: CellReport, now: Instant) -> bool:
+        """Note the cells that a peer reports. Return whether the report is about a message of ours."""
+        peer.facts.indicates = True
+        if report.has_cells and not report.is_stop and not peer.facts.lists_cells:
+            if peer.facts.lists_cells is False:  # it was given up too soon
+                self._check_all_in(peer.pool, now)
+            peer.facts.lists_cells = True
+        if not (messages := self._by_key.get(report.key)):
             return False
-        course.attempts = 0
-        course.job.ledger.restarted(restart.keys)
-        self._queues.put(course, peer, reloads)
+        if report.is_stop:
+            message = messages[0]
+        else:
+            message = next((each for each in messages if each.phase is Phase.WRITING), messages[-1])
+        if message.is_stop_all and report.is_stop and report.has_cells:
+            peer.facts.forwards_stop_all = True
+        if message.phase is not Phase.PENDING and (report.is_stop or not message.is_stop_all):
+            self._cells.gather(message, peer, report, now)
         return True
 
-    def _drop(self, lane: Lane) -> None:
-        self._queues.clear(lane)
-        if not lane.busy:
-            del lane.course.lanes[lane.peer]
+    def on_restart(self, peer: Peer, restart: Restart, now: Instant) -> list[MessageDelivery] | None:
+        """Return the messages that a node has lost, or None if another peer has just told of that restart."""
+        self._cells.apply_reports(now)
+        return self._cells.on_restart(peer, restart, now)
 
-    def _move_off(self, peer: Peer, now: float) -> None:
-        """What is queued for a silent peer need not wait for one timeout after another."""
-        for job in self.jobs.values() if not peer.pool.send_to_all and len(peer.pool.peers) > 1 else ():
-            course = job.courses.get(peer.pool)
-            if course and (lane := course.lanes.get(peer)) and lane.todo and job.phase is Phase.WRITING:
-                course.tried.add(peer)
-                if policy.can_fail_over(course):
-                    course.failed.update(course.parts)
-                    self._queues.clear(lane)
-                    if not lane.busy:
-                        self._lane_done(lane, now)
+    def on_failure(self, peer: Peer, keys: Keys, now: Instant) -> list[MessageDelivery]:
+        """Return the messages that have any of these failed cells."""
+        self._cells.apply_reports(now)
+        return self._cells.on_failure(peer, keys, now)
 
-    def _lane_done(self, lane: Lane, now: float) -> None:
-        course = lane.course
-        del course.lanes[lane.peer]
-        if lane.done and (course.job.stop_all or course.job.draft.replaces_others):
-            self._restore_displaced(lane, now)
-        if not course.lanes:
-            self._check_at(course, now if self._has_successor(course.job) else now + policy.pause(course))
+    def on_doubt(self, keys: Keys, now: Instant) -> None:
+        """Note that these cells have restarted or failed. Which of the two follows shortly."""
+        self._cells.apply_reports(now)
+        self._cells.on_doubt(keys, now)
 
-    def _restore_displaced(self, lane: Lane, now: float) -> None:
-        """An ETWS write replaces all else in its cells (TS 36.413 8.12.1.2), so the rest is written after it.
+    def _deliveries_in(self, pool: Pool) -> list[PoolDelivery]:
+        """Return what has started in a pool. Stops come first, and then writes in the order in which they started."""
+        messages = [each for each in self.messages.values() if pool in each.pools and each.phase is not Phase.PENDING]
+        messages.sort(key=lambda each: (each.phase is Phase.WRITING, each.rank or 0, each.id))
+        return [message.pools[pool] for message in messages]
 
-        Only an ETWS warning that it outranks gives way, until it is stopped. In GSM a primary notification replaces
-        only another, and in UMTS nothing.
-        """
-        job, peer, pool = lane.course.job, lane.peer, lane.peer.pool
-        restarts = {item.restart if isinstance(item, Reload) else None for item in lane.done}
-        for other in sorted(self._meeting(job), key=lambda other: other.rank):
-            gives_way = job.phase is Phase.WRITING and job.outranks(other)
-            primaries = Radio.GSM in pool.radios and job.draft.warning_type and other.draft.warning_type
-            displaced = job.stop_all or not pool.of_controllers or primaries
-            if displaced and not gives_way and peer.up_since is not None and (course := other.courses.get(pool)):
-                if None in restarts:
-                    self._begin(course, now, through=None if pool.of_controllers else peer)
-                for restart in filter(None, restarts) if None not in restarts else ():
-                    self._reload(course, peer, restart)
+    def _check_all_in(self, pool: Pool, now: Instant) -> None:
+        for delivery in self._deliveries_in(pool):
+            self._rounds.check_within(delivery, SOON_SECONDS, now)
 
-    def _meeting(self, job: Job) -> list[Job]:
-        others = (other for other in self.jobs.values() if other is not job and other.phase is Phase.WRITING)
-        return [other for other in others if job.target.may_meet(other.target)]
+    # Finishing
 
-    def _check_all(self, job: Job, now: float, due_only: bool = True) -> None:
-        for course in list(job.courses.values()):
-            if not course.lanes and (course.check_at <= now or not due_only):
-                self._check(course, now)
+    def _on_stopped(self, delivery: PoolDelivery, now: Instant) -> None:
+        message = delivery.message
+        del message.pools[delivery.pool]
+        self._timers.cancel(delivery)
+        self._timers.cancel((delivery, "count"))
+        self.changed[message] = None
+        for later in self._by_key[message.key]:
+            if (waiting := later.pools.get(delivery.pool)) and later.phase is not Phase.PENDING:
+                self._rounds.begin(waiting, now)
+                break
+        self._finish_if_done(message)
 
-    def _check(self, course: Course, now: float) -> None:
-        job, peers, course.check_at = course.job, policy.connected(course), math.inf
-        stopping = job.phase is Phase.STOPPING
-        if stopping and (now >= self._lapses(course) or (self._has_successor(job) and not course.unstopped)):
-            if course.unstopped:
-                _log.warning("%s: pool %s never took its stop; its count has long run out", job, course.pool.name)
-            return self._finish(course, now)
-        self._note_silence(course, now)
-        parts = policy.parts_to_repeat(course, now)
-        if parts and peers:
-            course.attempts += not (course.failed and policy.can_fail_over(course))
-            if not policy.can_fail_over(course):
-                course.tried.clear()
-            self._send(course, parts, peers if stopping else policy.choose_peers(course, now), now)
-        elif now < policy.settled_at(course):
-            self._check_at(course, policy.settled_at(course))
-        elif stopping and parts:
-            self._check_at(course, self._lapses(course))
-        elif stopping and any(course.owed.values()) and now < policy.owed_until(course):
-            self._check_at(course, policy.owed_until(course))
-        elif stopping:
-            self._finish(course, now)
-        return None
+    def _finish_if_done(self, message: MessageDelivery) -> None:
+        if message.pools or message.phase is not Phase.STOPPING:
+            return
+        for index, part in enumerate(message.target.parts):
+            if not self.pools_for(part) and message.cells.holds_for_unknown_cells(evidence.needs_stop, index):
+                _log.warning("%s may be on air, and no peer is configured to stop it", message)
+                return
+        message.phase = Phase.DONE
+        message.cells.apply_everywhere(evidence.stop_given_up)
+        self._displacement.on_finish(message)
+        del self.messages[message.id]
+        self._by_key[message.key].remove(message)
+        if not self._by_key[message.key]:
+            del self._by_key[message.key]
+        self.finished.append(message)
 
-    def _note_silence(self, course: Course, now: float) -> None:
-        if (
-            course.job.phase is Phase.WRITING
-            and course.attempts == 0
-            and not course.failed
-            and not any(course.unknown_areas.values())
-        ):
-            for peer in course.touched:
-                if peer.indicates is None and peer.up_since is not None and not course.job.ledger.heard:
-                    peer.indicates = False
-                    _log.warning("%s has sent no indications, so its cells stay unconfirmed", peer.name)
-                    for job in self.jobs.values():
-                        if job.draft.is_endless and peer.pool in job.courses:  # now with a count; see `_queues`
-                            self._at(now, job, self._write_again)
+    # A sender who picks the serial numbers may use one again while it is still being stopped.
 
-    def _lapses(self, course: Course) -> float:
-        """When to give up a stop: never, for one that nobody has taken of a warning that has no end."""
-        job = course.job
-        if policy.lacks_a_controller(course):
-            return policy.owed_until(course)
-        return min(job.draft.starts if job.stop_all else job.silent_by, course.stopped_at) + policy.CHASE_SECONDS
+    def _has_successor(self, delivery: PoolDelivery) -> bool:
+        return self._by_key[delivery.message.key][-1] is not delivery.message
 
-    def _finish(self, course: Course, now: float) -> None:
-        job = course.job
-        del job.courses[course.pool]
-        for later in self._by_pair[job.pair]:
-            if later is not job and (waiting := later.courses.get(course.pool)) and later.phase is not Phase.PENDING:
-                self._begin(waiting, now)
-        self._finish_if_done(job)
+    def _has_predecessor(self, delivery: PoolDelivery) -> bool:
+        messages = self._by_key[delivery.message.key]
+        return any(delivery.pool in earlier.pools for earlier in messages[: messages.index(delivery.message)])
 
-    def _finish_if_done(self, job: Job) -> None:
-        if job.recovered and not job.courses and not all(map(self.pools_for, job.target.parts)):
-            _log.warning("%s may be on air, and no peer is configured to stop it", job)
-        elif not job.courses and job.phase is Phase.STOPPING:
-            job.phase = Phase.DONE
-            job.ledger.lapsed()
-            del self.jobs[job.id]
-            self._by_pair[job.pair].remove(job)
-            if not self._by_pair[job.pair]:
-                del self._by_pair[job.pair]
-            self.finished.append(job)
 
-    # A sender who picks the serial numbers may use a pair again while it is still being stopped.
-
-    def _has_successor(self, job: Job) -> bool:
-        return self._by_pair[job.pair][-1] is not job
-
-    def _waits_for_its_pair(self, course: Course) -> bool:
-        jobs = self._by_pair[course.job.pair]
-        return any(course.pool in earlier.courses for earlier in jobs[: jobs.index(course.job)])
-
-    def _check_at(self, course: Course, when: float) -> None:
-        course.check_at = when
-        self._at(when, course.job, self._check_all)
-
-    def _at(self, when: float, job: Job, action: Callable[[Job, float], None]) -> None:
-        """Timers hold only the job's id, so that one which has finished is freed."""
-        if when < math.inf:
-            heapq.heappush(self._timers, (when, next(self._serial), job.id, action))
-        if len(self._timers) > self._prune_at:
-            self._timers = sorted(timer for timer in self._timers if timer[2] in self.jobs)
-            self._prune_at = _FEW_TIMERS + 2 * len(self._timers)
+def _note_no_reports(peer: Peer) -> None:
+    peer.facts.lists_cells = False
+    if peer.facts.indicates is None:
+        peer.facts.indicates = False
+    what = "indications that name cells" if peer.facts.indicates else "indications"
+    _log.warning("%s has sent no %s, so its cells stay unconfirmed", peer.name, what)

@@ -1,16 +1,33 @@
-"""The things that the dispatcher keeps. `_dispatcher` says how they work together."""
+"""The things that the dispatcher keeps, and what it exchanges with the links."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
 
-from sbcap.cells._keys import NO_KEYS, Keys
-from sbcap.identities import Radio
+from sbcap.cells._keys import NO_KEYS, Keys, Node, keys_of
 
 from ..planning import Draft, Part, Target
-from ..planning._plan import MAX_COUNT
-from ._ledger import Ledger
+from ._cell_status import CellStatusTable
+from ._coverage import OpenParts
+from ._peers import Peer, Pool
 from ._reports import Restart
+
+
+class Instant(NamedTuple):
+    """A moment by both clocks. Only an alert's start and expiry go by the wall clock, which can be set."""
+
+    monotonic: float
+    wall: float
+
+
+class WarningKey(NamedTuple):
+    """What the protocols know a message by."""
+
+    message_id: int
+    serial: int
 
 
 class Phase(Enum):
@@ -20,162 +37,197 @@ class Phase(Enum):
     DONE = auto()
 
 
-@dataclass(eq=False)
-class Job:
+@dataclass(eq=False, kw_only=True)
+class MessageDelivery:
     """One message, from before it starts until it is known to be stopped."""
 
     id: int
     alert_id: str
+    revision: int
     draft: Draft
     serial: int
     target: Target
-    stop_all: bool = False
+    is_stop_all: bool = False
     """It is only a request to stop every warning in its area."""
-    recovered: bool = False
-    """From the store, so any peer may have been sent it."""
+    may_replace: Sequence[range] | None = None
+    """The message identifiers that its sender may take off the air, or None for all."""
+    siblings: list["MessageDelivery"] = field(default_factory=list)
+    """The messages of its alert, of every revision, with itself among them. They share this list."""
+
     phase: Phase = Phase.PENDING
-    rank: int = 0
-    """Its place in the queue, from when it entered its phase."""
+    rank: int | None = None
+    """Its place in the order in which messages went on air. The languages of one revision share it."""
+    is_restricted: bool = False
+    """When it started, it met an ETWS warning that its sender may not replace."""
+    stopping_since: float = math.inf
     written_at: float = -math.inf
     """When a write was last sent."""
-    asks_again_at: float = -math.inf
-    """When it is written again, to learn whether a failed cell is back."""
-    courses: dict["Pool", "Course"] = field(default_factory=dict)
-    ledger: Ledger = field(init=False)
+    stray_cells: int = 0
+    """How many times peers have reported it in a cell that it was not sent to."""
+    pools: dict[Pool, "PoolDelivery"] = field(default_factory=dict)
+    holds_back: dict["PoolDelivery", None] = field(default_factory=dict)
+    """What waits, in some cells, for this message to end."""
 
     def __post_init__(self) -> None:
-        self.ledger = Ledger(self.target)
+        self.key = WarningKey(self.draft.message_id, self.serial)
 
-    @property
-    def pair(self) -> tuple[int, int]:
-        return self.draft.message_id, self.serial
+    @cached_property
+    def cells(self) -> CellStatusTable:
+        return CellStatusTable(self.target)
 
-    @property
-    def silent_by(self) -> float:
-        """When cells stop by themselves.
-
-        A primary notification has no count. Nor has what outlasts one in GSM or UMTS, whose periods may be shorter.
-        """
-        draft = self.draft
-        span = MAX_COUNT * 0.9 * min(draft.period, 4096)
-        uncounted = 0 < span < draft.ends - draft.starts and not all(radio.has_sibs for radio in self.target.routes)
-        return math.inf if draft.warning_type or uncounted else draft.ends
-
-    def outranks(self, other: "Job") -> bool:
-        """Of two ETWS warnings a cell carries one: a real one before a test, and otherwise the later."""
-        both = self.draft.replaces_others and other.draft.replaces_others
-        return both and (not self.draft.is_test, self.rank) > (not other.draft.is_test, other.rank)
+    @cached_property
+    def open_parts(self) -> OpenParts:
+        return OpenParts(self.target)
 
     def __str__(self) -> str:
-        return f"{'Stop-All' if self.stop_all else 'warning'} {self.pair[0]}/0x{self.serial:04x}"
+        return f"{'Stop-All' if self.is_stop_all else 'warning'} {self.key.message_id}/0x{self.serial:04x}"
 
 
 @dataclass(eq=False)
-class Pool:
-    """Peers that reach the same cells."""
+class PoolDelivery:
+    """A message in one pool: what its peers have been sent, and what they have accepted."""
 
-    name: str
-    send_to_all: bool = False
-    """Otherwise to one, and on to the next when that fails."""
-    peers: list["Peer"] = field(default_factory=list)
-    index: int = 0
-    radios: frozenset[Radio] = frozenset({Radio.LTE})
+    message: MessageDelivery
+    pool: Pool
+    parts: list[int] = field(default_factory=list)
+    """The indexes of those parts of the target that go to this pool."""
+
+    written: dict[Peer, set[int]] = field(default_factory=dict)
+    """For each peer that was sent a write, the parts that it may have forwarded. Each of those needs a stop."""
+    accepted: dict[Peer, set[int]] = field(default_factory=dict)
+    """The parts whose write, or later whose stop, each peer has accepted whole."""
+    timed_out: dict[Peer, "PeerRequest"] = field(default_factory=dict)
+    """The unanswered write, or Stop-All, that a peer may yet act on."""
+    indications_asked_at: dict[Peer, float] = field(default_factory=dict)
+    troubles: dict[Peer, str] = field(default_factory=dict)
+    """What went wrong in each peer's latest round."""
+    empty_nodes: dict[Peer, set[Node]] = field(default_factory=dict)
+    """For a Stop-All, the nodes that had nothing to stop, while it is not known whether the peer forwards one."""
+    held_back_by: dict[MessageDelivery, None] = field(default_factory=dict)
+    count_ends: list[float] = field(default_factory=list)
+    """When the counts that have been sent run out, in order."""
+    has_run_out: bool = False
+    silent_at: float = -math.inf
+    """When every cell has fallen silent by itself."""
+
+    round: "Round" = field(default_factory=lambda: Round())
+    queues: dict[Peer, "PeerQueue"] = field(default_factory=dict)
+
+    def stops_owed_by(self, peer: Peer) -> set[int]:
+        return self.written.get(peer, set()) - self.accepted.get(peer, set())
 
     @property
-    def of_controllers(self) -> bool:
-        """BSCs or RNCs. Each has cells of its own, takes one request at a time, and names the cells in its answer."""
-        return not any(radio.has_sibs for radio in self.radios)
+    def accepted_by_any(self) -> set[int]:
+        return set().union(*self.accepted.values())
+
+    @property
+    def unstopped(self) -> set[int]:
+        """The parts that may be on air, and whose stop no peer has accepted."""
+        return set().union(*self.written.values()) - self.accepted_by_any
 
 
-@dataclass(eq=False)
-class Peer:
-    name: str
-    pool: Pool
-    up_since: float | None = None
-    silent_at: float = -math.inf
-    """When a request last timed out, unless it has answered since."""
-    indicates: bool | None = None
-    """Whether it sends indications; None until that shows."""
-    in_flight: int = 0
-    ready: list[tuple[bool, int, int, "Lane"]] = field(default_factory=list)
-    """A heap."""
+@dataclass(slots=True)
+class Round:
+    """The latest attempt to bring a message's cells in one pool to what they should be."""
+
+    retries: int = 0
+    began: float = -math.inf
+    peers: set[Peer] = field(default_factory=set)
+    """Those that have been tried since the first attempt."""
+    has_several_areas: bool = False
+    """A node may then answer for an area in which it has no cell, so that its empty answer proves nothing."""
 
 
 @dataclass(frozen=True, eq=False)
-class Reload:
-    """A write for one restarted node."""
+class Portion:
+    """What one request names: whole parts of a target, or less."""
 
-    part: Part
-    restart: Restart
+    parts: tuple[int, ...]
+    where: Part
+    is_whole: bool = False
+    restart: Restart | None = None
+    """It reloads this node."""
+    is_text_only: bool = False
+    """In GSM, it leaves the cells' primary notification alone."""
+    is_reminder: bool = False
+    """It repeats the most important warning, in case the peer carries only the one that it was sent last."""
+
+    @cached_property
+    def named_cells(self) -> Keys:
+        """The keys of the cells that it names, if it names cells."""
+        if self.restart and self.where.area is self.restart.cells:
+            return self.restart.keys
+        return keys_of(self.where.area, self.where.radio) if self.where.area else NO_KEYS
+
+    @property
+    def identity(self) -> object:
+        """What is equal for two portions that would make the same request."""
+        lists = (listed and listed.packed for listed in (self.where.route, self.where.area))
+        return self.parts, *lists, self.restart and self.restart.node, self.is_text_only, self.is_reminder
 
 
-@dataclass(eq=False)
-class Course:
-    """A job in one pool."""
-
-    job: Job
-    pool: Pool
-    parts: list[int]
-    blind: bool = False
-    """A write may have been accepted without our knowing for which areas."""
-    lanes: dict[Peer, "Lane"] = field(default_factory=dict)
-    touched: set[Peer] = field(default_factory=set)
-    """Those that may have been sent a write."""
-    tried: set[Peer] = field(default_factory=set)
-    """Those that have failed it in this round."""
-    failed: set[int] = field(default_factory=set)
-    """Parts that were refused or not answered."""
-    unknown_areas: dict[int, set[int]] = field(default_factory=dict)
-    """By part, the tracking areas that the last answer did not know."""
-    serving: set[int] = field(default_factory=set)
-    """The tracking areas that the latest answers knew."""
-    reached: set[int] = field(default_factory=set)
-    """Those for which a write was ever accepted."""
-    unstopped: set[int] = field(default_factory=set)
-    """Parts whose stop no peer has accepted."""
-    owed: dict[Peer, set[int]] = field(default_factory=dict)
-    """The same for each touched peer, which might yet forward a write."""
-    stopped_at: float = math.inf
-    attempts: int = 0
-    sent_at: float = -math.inf
-    check_at: float = math.inf
+def has_several_areas(parts: Iterable[Part]) -> bool:
+    """Return whether a node may be sent more than one of these."""
+    radios = [part.radio for part in parts]
+    return len(set(radios)) < len(radios)
 
 
 @dataclass(eq=False)
-class Lane:
-    """What a course has yet to send to one peer. Requests for one message go one at a time."""
+class PeerQueue:
+    """What a message has yet to send to one peer. Its requests go one at a time, as none has a transaction id."""
 
-    course: Course
+    delivery: PoolDelivery
     peer: Peer
-    todo: dict[int | Reload, None] = field(default_factory=dict)
-    done: list[int | Reload] = field(default_factory=list)
-    queued_as: int | None = None
-    busy: bool = False
+    number: int
+    """Queues of equal priority are served in this order."""
+    portions: dict[object, Portion] = field(default_factory=dict)
+    ticket: int | None = None
+    """It waits for its peer under this number."""
+    is_busy: bool = False
+    asks_for_indications: bool = True
+    has_sent_more_than_reminders: bool = False
+    trouble: str | None = None
+
+    def put_first(self, portions: Iterable[Portion]) -> None:
+        self.portions = {portion.identity: portion for portion in portions} | self.portions
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Order:
-    """One request for a link to send."""
+class Airtime(NamedTuple):
+    """How long a write asks its cells to broadcast."""
 
-    lane: Lane
-    item: int | Reload
-    stop: bool
-    broadcasts: int
-    seconds_left: float
-    rivals: tuple[Job, ...] = ()
+    broadcasts: int = 0
+    """At the alert's own period. 0 is until it is stopped."""
+    seconds: float = math.inf
+    """Until it is written afresh, or expires."""
+    seconds_to_expiry: float = math.inf
+    is_renewal: bool = False
+    """The count of an earlier write may have run out."""
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class PeerRequest:
+    """A write or a stop for a link to send."""
+
+    queue: PeerQueue
+    portion: Portion
+    is_stop: bool
+    asks_for_indications: bool
+    sent_at: float
+    messages_received: int
+    """How many the peer had sent by then."""
+    airtime: Airtime = Airtime()  # noqa: RUF009
+    spared: tuple[MessageDelivery, ...] = ()
+    """The more important warnings that it was cut to keep clear of."""
+    rivals: tuple[MessageDelivery, ...] = ()
     """For a primary notification in GSM, the others that its cells may have."""
 
     @property
-    def job(self) -> Job:
-        return self.lane.course.job
+    def message(self) -> MessageDelivery:
+        return self.queue.delivery.message
 
     @property
-    def part(self) -> Part:
-        return self.item.part if isinstance(self.item, Reload) else self.job.target.parts[self.item]
-
-    @property
-    def restart(self) -> Restart | None:
-        return self.item.restart if isinstance(self.item, Reload) else None
+    def peer(self) -> Peer:
+        return self.queue.peer
 
 
 class Outcome(Enum):
@@ -183,15 +235,17 @@ class Outcome(Enum):
     NO_SUCH_AREA = auto()
     REFUSED = auto()
     NO_ANSWER = auto()
-    """The peer may have acted on it."""
+    """The peer may have acted on the request."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Answer:
+class PeerResponse:
+    """What came of a request. Its lists are sorted."""
+
     outcome: Outcome
     text: str
     unknown_areas: Keys = field(default_factory=NO_KEYS.copy)
     unknown_cells: Keys = field(default_factory=NO_KEYS.copy)
-    """Those that a BSC or RNC does not have. Another may."""
+    """The cells that a BSC or an RNC does not have. Another may have them."""
     refused_cells: Keys = field(default_factory=NO_KEYS.copy)
-    """Those that it has, and did not write to. All three are sorted."""
+    """The cells that it has, and did not write to."""

@@ -1,56 +1,104 @@
-"""Each peer's queue: urgent work first and at once, the rest in order and a few at a time."""
+"""The order in which each peer is sent its requests.
+
+Stop-All goes first, then urgent warnings (TS 22.268 4.2, 5.4), then new stops, and then the rest as it came.
+"""
 
 import heapq
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from enum import IntEnum
 from itertools import count
 
-from ._model import Course, Lane, Order, Peer, Phase, Reload
+from ._model import PeerQueue, Phase, PoolDelivery, Portion
+from ._peers import Peer
 
 WINDOW = 32
-"""Requests that one peer may have unanswered. It is small so that the queue stays here, where it can be overtaken."""
+"""The requests that a peer may have unanswered. It is small so that the queue stays here, where it can be overtaken."""
+
+
+class _Priority(IntEnum):
+    STOP_ALL = 0
+    URGENT = 1
+    NEW_STOP = 2
+    ORDINARY = 3
 
 
 class Queues:
+    """The queues of all messages, for all peers."""
+
     def __init__(self) -> None:
-        self._tickets = count()
-        self._stirred: dict[Peer, None] = {}
+        self.in_flight: Counter[Peer] = Counter()
+        self._waiting: defaultdict[Peer, list[tuple[_Priority, int, int, PeerQueue]]] = defaultdict(list)
+        self._peers_to_serve: dict[Peer, None] = {}
+        self._numbers = count()
 
-    def put(self, course: Course, peer: Peer, items: Iterable[int | Reload]) -> None:
-        lane = course.lanes.get(peer) or Lane(course, peer)
-        lane.todo.update(dict.fromkeys(items))
-        if lane.todo:
-            course.lanes[peer] = lane
-            self._queue(lane)
+    @property
+    def has_work(self) -> bool:
+        return bool(self._peers_to_serve)
 
-    def answered(self, order: Order) -> None:
-        lane = order.lane
-        lane.busy = False
-        lane.peer.in_flight -= 1
-        self._stirred[lane.peer] = None
-        self._queue(lane)
+    def waiting_for(self, peer: Peer) -> list[PeerQueue]:
+        return [queue for _, _, ticket, queue in self._waiting[peer] if ticket == queue.ticket]
 
-    def clear(self, lane: Lane) -> None:
-        lane.todo.clear()
-        lane.queued_as = None
+    def put(self, delivery: PoolDelivery, peer: Peer, portions: Iterable[Portion]) -> None:
+        """Add what is not queued already."""
+        queue = delivery.queues.get(peer) or PeerQueue(delivery, peer, next(self._numbers))
+        for portion in portions:
+            queue.portions.setdefault(portion.identity, portion)
+        if queue.portions:
+            delivery.queues[peer] = queue
+            self.offer(queue)
 
-    def take(self, now: float) -> Iterator[Order]:
-        while self._stirred:
-            peer, _ = self._stirred.popitem()
-            window = 1 if peer.pool.of_controllers else WINDOW
-            while peer.ready and (peer.in_flight < window or not peer.ready[0][0]):
-                _, _, ticket, lane = heapq.heappop(peer.ready)
-                if ticket == lane.queued_as:
-                    job, item = lane.course.job, next(iter(lane.todo))
-                    del lane.todo[item]
-                    lane.queued_as, lane.busy = None, True
-                    peer.in_flight += 1
-                    # An MME may drop the concurrent indicator, and a count of 0 then broadcasts nothing. One
-                    # that sends no indications could never tell us so.
-                    left = job.draft.broadcasts_left(now, counted=peer.indicates is False)
-                    yield Order(lane, item, job.phase is Phase.STOPPING, left, job.draft.ends - now)
+    def offer(self, queue: PeerQueue) -> None:
+        """Have a queue wait for its peer, if it has something to send and awaits no response."""
+        if queue.portions and not queue.is_busy and queue.ticket is None:
+            queue.ticket = next(self._numbers)
+            heapq.heappush(self._waiting[queue.peer], (_priority_of(queue), queue.number, queue.ticket, queue))
+            self._peers_to_serve[queue.peer] = None
 
-    def _queue(self, lane: Lane) -> None:
-        if lane.todo and not lane.busy and lane.queued_as is None:
-            job, lane.queued_as = lane.course.job, next(self._tickets)
-            heapq.heappush(lane.peer.ready, (not job.draft.urgent, job.rank, lane.queued_as, lane))
-            self._stirred[lane.peer] = None
+    def clear(self, queue: PeerQueue) -> None:
+        """Drop what has not been sent."""
+        queue.portions.clear()
+        queue.ticket = None
+        if not queue.is_busy:
+            del queue.delivery.queues[queue.peer]
+
+    def forget(self, peer: Peer) -> None:
+        """Free the memory of a peer whose queues have all been cleared."""
+        self._waiting.pop(peer, None)
+
+    def ready(self) -> Iterator[PeerQueue]:
+        """Yield each queue whose turn it is. The caller calls `sent` if it sends a request for it."""
+        while self._peers_to_serve:
+            peer, _ = self._peers_to_serve.popitem()
+            waiting = self._waiting[peer]
+            while waiting and self._has_room(peer, waiting[0][0]):
+                _, _, ticket, queue = heapq.heappop(waiting)
+                if ticket == queue.ticket:
+                    queue.ticket = None
+                    yield queue
+
+    def sent(self, queue: PeerQueue) -> None:
+        queue.is_busy = True
+        self.in_flight[queue.peer] += 1
+
+    def answered(self, queue: PeerQueue) -> None:
+        queue.is_busy = False
+        self.in_flight[queue.peer] -= 1
+        self._peers_to_serve[queue.peer] = None
+
+    def _has_room(self, peer: Peer, priority: _Priority) -> bool:
+        if peer.limits.one_at_a_time or peer.pool.of_controllers:
+            return not self.in_flight[peer]
+        return priority <= _Priority.URGENT or self.in_flight[peer] < WINDOW
+
+
+def _priority_of(queue: PeerQueue) -> _Priority:
+    message = queue.delivery.message
+    is_stop = message.phase is Phase.STOPPING
+    if message.is_stop_all:
+        return _Priority.STOP_ALL
+    if is_stop and queue.delivery.round.retries:
+        return _Priority.ORDINARY
+    if message.draft.urgent:
+        return _Priority.URGENT
+    return _Priority.NEW_STOP if is_stop else _Priority.ORDINARY

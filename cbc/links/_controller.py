@@ -161,8 +161,6 @@ class ControllerLink:
             if self._settles(reading):
                 self._answer = reading
                 self._settled.set()
-                await trio.lowlevel.checkpoint()  # so that it is acted on before what follows it
-                await trio.lowlevel.checkpoint()
             elif verdict.message:
                 self._on_message(verdict.message)
             if verdict.reply and not self._dialect:  # in CBSP only a BSC sends an Error Indication

@@ -1,4 +1,4 @@
-"""Orders as requests of CBSP and SABP, and what their answers say of each cell (TS 23.041 9.2.2 to 9.2.12)."""
+"""Requests as messages of CBSP and SABP, and what their answers say of each cell (TS 23.041 9.2.2 to 9.2.12)."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from sbcap.cells._keys import NUMBER_BITS, RADIO_SHIFT, Keys, plmn_key
 from sbcap.identities import Radio, Sai
 from sbcap.protocols import Message, cbsp, sabp
 
-from ..delivery import Order
+from ..delivery import PeerRequest
 from ..planning._plan import MAX_COUNT
 
 _BASIC = cbsp.Channel.BASIC
@@ -59,75 +59,98 @@ class Results:
 
 
 def trouble_of(cause: cbsp.Cause | sabp.Cause) -> Trouble:
+    if cause is cbsp.Cause.PARAMETER_NOT_RECOGNISED:  # which is what osmo-bsc says of a cell that it lacks
+        return Trouble.NO_SUCH_CELL
     return _TROUBLES.get(cause.name, Trouble.OTHER)
 
 
-def _count(order: Order, period: float) -> int:
-    """So many that the last falls before the end. Where a count cannot reach that far, until it is killed."""
-    if not order.job.draft.period:
+def _count(request: PeerRequest, period: float) -> int:
+    """Return so many broadcasts, at the period that the controller will use, that the last falls before the end."""
+    if not request.message.draft.period:
         return 1
-    return 0 if order.seconds_left / period > MAX_COUNT else max(1, math.ceil(order.seconds_left / period))
+    if not request.airtime.broadcasts:
+        return 0
+    return int(max(1, min(math.ceil(request.airtime.seconds / period), MAX_COUNT)))
 
 
-def _about(order: Order, **where: object) -> dict[str, Any]:
-    return {"message_id": order.job.draft.message_id, "serial": order.job.serial, **where}
+def _warning_period(request: PeerRequest, dialect: cbsp.Dialect) -> int:
+    """Return the shortest period that lasts until the expiry, or 0 for one without end."""
+    seconds = max(request.airtime.seconds_to_expiry, 1)
+    if seconds > _LONGEST_WARNING_PERIOD[dialect.warning_period]:
+        return 0
+    return min(period for period in cbsp.PERIODS if period >= seconds)
 
 
-def requests_for(order: Order, dialect: cbsp.Dialect | None) -> list[Message]:
-    """With no dialect, in SABP."""
-    return list(_for_bsc(order, dialect)) if dialect else [_for_rnc(order)]
+def _about(request: PeerRequest, **where: object) -> dict[str, Any]:
+    return {"message_id": request.message.key.message_id, "serial": request.message.serial, **where}
 
 
-def _for_bsc(order: Order, dialect: cbsp.Dialect) -> Iterator[Message]:
+def messages_for(request: PeerRequest, dialect: cbsp.Dialect | None) -> list[Message]:
+    """Return the messages that carry a request out. With no dialect they are of SABP."""
+    return list(_for_bsc(request, dialect)) if dialect else [_for_rnc(request)]
+
+
+def _for_bsc(request: PeerRequest, dialect: cbsp.Dialect) -> Iterator[Message]:
     """A primary notification and its text go apart (9.1.3.2)."""
-    draft, content, cells = order.job.draft, order.job.draft.short_content(), order.part.area or cbsp.WHOLE_BSS
-    about = _about(order, cells=cells)
-    if order.job.stop_all:
+    draft = request.message.draft
+    content = draft.short_content()
+    about = _about(request, cells=request.portion.where.area or cbsp.WHOLE_BSS)
+    if request.message.is_stop_all:
         yield cbsp.Reset(cells=about["cells"])
-    elif order.stop:
+    elif request.is_stop:
         if draft.warning_type:
             yield cbsp.Kill(**about)
         if content:
             yield cbsp.Kill(**about, channel=_BASIC)
     else:
-        if draft.warning_type:
-            seconds = max(s for s in cbsp.PERIODS if s <= max(order.seconds_left, 1))
+        if draft.warning_type and not request.portion.is_text_only:
             yield cbsp.WriteReplace(
                 **about,
                 emergency=True,
                 warning_type=draft.warning_type,
                 security_information=_NO_SECURITY,
-                warning_period=seconds if order.seconds_left <= _LONGEST_WARNING_PERIOD[dialect.warning_period] else 0,
+                warning_period=_warning_period(request, dialect),
             )
         if content:
-            units = min(max(round(draft.period / cbsp.PERIOD_UNIT), 1), 4095)
+            dcs, pages = content
+            units = min(max(round(draft.period / cbsp.PERIOD_UNIT), pages[0]), 4095)  # a page takes one unit
             yield cbsp.WriteReplace(
                 **about,
                 channel=_BASIC,
                 category=cbsp.Category.HIGH if draft.urgent else cbsp.Category.NORMAL,
                 repetition_period=units,
-                number_of_broadcasts=_count(order, units * cbsp.PERIOD_UNIT),
-                dcs=content[0],
-                content=content[1],
+                number_of_broadcasts=_count(request, units * cbsp.PERIOD_UNIT),
+                dcs=dcs,
+                content=pages,
             )
 
 
-def _for_rnc(order: Order) -> Message:
-    draft, content, about = order.job.draft, order.job.draft.short_content(), _about(order, areas=order.part.area)
-    if order.stop:
-        return sabp.Reset(areas=about["areas"]) if order.job.stop_all else sabp.Kill(**about)
+def _for_rnc(request: PeerRequest) -> Message:
+    draft = request.message.draft
+    content = draft.short_content()
+    about = _about(request, areas=request.portion.where.area)
+    if request.is_stop:
+        return sabp.Reset(areas=about["areas"]) if request.message.is_stop_all else sabp.Kill(**about)
     period = min(max(draft.period, 1), 4096)
     return sabp.WriteReplace(
         **about,
         category=sabp.Category.HIGH if draft.urgent else sabp.Category.NORMAL,
         repetition_period=period,
-        number_of_broadcasts=_count(order, period),
+        number_of_broadcasts=_count(request, period),
         dcs=content[0] if content else 0,
         content=content[1] if content else b"\0",
         content_not_valid=not content,
         paging=bool(draft.warning_type),
         warning_type=draft.warning_type,
     )
+
+
+def kill_of(write: Message, cells: Any) -> Message:
+    """Return what kills the text of a write in these cells."""
+    about = {name: write.fields()[name] for name in ("message_id", "serial")}
+    if isinstance(write, cbsp.WriteReplace):
+        return cbsp.Kill(**about, cells=cells, channel=_BASIC)
+    return sabp.Kill(**about, areas=cells)
 
 
 def proof_of(write: Message, cells: Any) -> Message:

@@ -7,15 +7,17 @@ from typing import Protocol
 from sbcap.cells._keys import Keys, Node
 from sbcap.protocols import Reading
 
-from ..delivery import Answer, Order, Report, Restart
+from ..delivery import CellReport, PeerRequest, PeerResponse, Restart
+
+OnResponse = Callable[[PeerResponse], None]
 
 
 class Link(ABC):
     """One connection to one peer."""
 
     @abstractmethod
-    def send(self, order: Order, on_answer: Callable[[Answer], None]) -> None:
-        """Orders go in the order of the calls. Each gets exactly one answer, also when the link is lost."""
+    def send(self, request: PeerRequest, on_response: OnResponse) -> None:
+        """Send requests in the order of the calls. Each gets exactly one response, also when the link is lost."""
 
     @property
     @abstractmethod
@@ -23,27 +25,33 @@ class Link(ABC):
 
     @abstractmethod
     async def wait_lost(self) -> str:
-        """Returns the reason."""
+        """Wait until the connection ends, and return the reason."""
 
 
-class Sink(Protocol):
-    """Where a link puts what its peer says unasked, and shows what passes."""
+class PeerEvents(Protocol):
+    """Where a link puts what its peer says unasked, and shows each PDU."""
 
-    def passed(self, data: bytes, sent: bool, name: str | None, pair: tuple[int, int] | None) -> None:
-        """Every PDU, before anything is done about it. `pair` is its message identifier and serial number."""
+    def on_pdu(self, data: bytes, sent: bool, name: str | None, key: tuple[int, int] | None) -> None:
+        """See a PDU before anything is done about it. `key` is its message identifier and serial number."""
 
-    def reported(self, report: Report) -> bool:
-        """False if it is about no message of ours."""
+    def on_report(self, report: CellReport) -> bool:
+        """Take a report of cells, and return whether it is about a message of ours."""
 
-    def restarted(self, restart: Restart) -> None: ...
+    def on_late_response(self, key: tuple[int, int], is_stop: bool) -> None:
+        """Take a response for which no request is waiting."""
 
-    def cells_failed(self, node: Node | None, keys: Keys) -> None: ...
+    def on_restart(self, restart: Restart) -> None: ...
 
-    def changed(self) -> None:
-        """Cells have restarted, and it is not known which, so everything must be written again."""
+    def on_failure(self, node: Node | None, keys: Keys) -> None: ...
+
+    def on_doubt(self, keys: Keys) -> None:
+        """Learn that these cells have restarted or failed, ahead of the merged indication."""
+
+    def on_unnamed_restart(self) -> None:
+        """Learn that cells have restarted, without knowing which."""
 
 
-def tell_passed(sink: Sink, data: bytes, sent: bool, reading: Reading) -> None:
+def show_pdu(events: PeerEvents, data: bytes, sent: bool, reading: Reading) -> None:
     fields = reading.fields
-    pair = (fields["message_id"], fields["serial"]) if fields.keys() >= {"message_id", "serial"} else None
-    sink.passed(data, sent, reading.name, pair)
+    key = (fields["message_id"], fields["serial"]) if fields.keys() >= {"message_id", "serial"} else None
+    events.on_pdu(data, sent, reading.name, key)

@@ -24,14 +24,18 @@ _Watcher = Callable[[Reading, Message | None], object]
 _MAX_WAITS = 30
 _MAX_ODDITIES = 1000
 _LINKS_AT_ONCE = 8
-_turns = trio.lowlevel.RunVar[trio.Semaphore | None]("turns", None)
+_readers = trio.lowlevel.RunVar[trio.Semaphore | None]("readers", None)
 
 
-async def _take_turns() -> None:
-    """An HTTP request needs some twenty turns of the scheduler. They would be long if every link read in each."""
-    if not (turns := _turns.get()):
-        _turns.set(turns := trio.Semaphore(_LINKS_AT_ONCE))
-    async with turns:
+async def _share_the_processor() -> None:
+    """Let only a few links read at a time, so that a flood of indications does not hold up the API.
+
+    This sets no order. It only bounds how much reading is runnable beside other tasks.
+    """
+    if not (readers := _readers.get()):
+        readers = trio.Semaphore(_LINKS_AT_ONCE)
+        _readers.set(readers)
+    async with readers:
         pass
 
 
@@ -189,7 +193,7 @@ class SbcLink:
                 except Exception:
                     _log.exception("%s: a subscriber failed on %s", self._name, reading.name)
             if message:
-                await _take_turns()
+                await _share_the_processor()
 
     def _note(self, oddity: str, level: int = logging.WARNING) -> None:
         """Log it the first time, the tenth, the hundredth and so on."""

@@ -21,7 +21,7 @@ from ._targeting import SizeLimits, find_target, needs_cell_list
 MAX_COUNT = 65535
 _ONCE_SECONDS = 60
 """How long an alert that is broadcast once stays active, for late links and restarted cells."""
-_OVERHEAD_OCTETS = 110
+OVERHEAD_OCTETS = 110
 """Of a request apart from its content and the items of its lists."""
 _LAST_TIME = 253_370_764_800
 NATIONAL_IDS = 4370, 4383
@@ -59,24 +59,14 @@ class Draft:
         """Whether it can go with a count of 0, until stopped. That needs the concurrent indicator."""
         return bool(self.period) and self.ends == math.inf and not self.replaces_others
 
-    def broadcasts_left(self, now: float, *, counted: bool = False) -> int:
-        """So many that the last falls before the end, and cells stop by themselves. Unless `counted`, it may be 0."""
+    @property
+    def broadcasts(self) -> int:
+        """How often it is broadcast, as far as one count reaches. 0 is until it is stopped."""
         if not self.period:
             return 1
-        if self.is_endless and not counted:
+        if self.is_endless:
             return 0
-        return max(1, min(math.ceil((min(self.ends, self.runs_out(now)) - now) / self.period), MAX_COUNT))
-
-    def runs_out(self, now: float) -> float:
-        """When it must next be written afresh, as a count has only 16 bits.
-
-        These times are fixed, so that all cells run out together whenever they were written.
-        """
-        if not self.period:
-            return math.inf
-        span = MAX_COUNT * self.period
-        boundary = self.starts + span * (max(now - self.starts, 0) // span + 1)
-        return boundary if boundary < self.ends else math.inf
+        return max(1, math.ceil(min((self.ends - self.starts) / self.period, MAX_COUNT)))
 
     @property
     def radios(self) -> list[Radio]:
@@ -92,7 +82,9 @@ class Draft:
 
     @property
     def is_test(self) -> bool:
-        return message_class(self.message_id).test
+        """Whether it is a test, by its identifier or by its ETWS warning type."""
+        is_drill = self.warning_type is not None and WarningType.decode(self.warning_type).kind is EtwsKind.TEST
+        return is_drill or message_class(self.message_id).test
 
 
 @dataclass(frozen=True, slots=True)
@@ -151,7 +143,7 @@ class Plan:
             "starts": format_time(first.starts),
             "expires": None if first.ends == math.inf else format_time(first.ends),
             "repeat_seconds": first.period,
-            "broadcasts": first.broadcasts_left(first.starts),
+            "broadcasts": first.broadcasts,
             "requests": len(parts),
             "pools": sorted({part.pool or "*" for part in parts}),
             "notes": [note for note in self.notes if note != reason],
@@ -198,9 +190,7 @@ def plan_alert(
         )
         for message_id, text, content in contents_of(alert)
     )
-    octets = (
-        _OVERHEAD_OCTETS + max(len(d.content or b"") for d in drafts) + (len(coordinates) + 8 if coordinates else 0)
-    )
+    octets = OVERHEAD_OCTETS + max(len(d.content or b"") for d in drafts) + (len(coordinates) + 8 if coordinates else 0)
     target, remarks = find_target(alert.area, table, limits, octets, boundaries)
     target = target.only(drafts[0].radios)
     notes += remarks
@@ -230,13 +220,15 @@ def plan_stop_all(
     area: Area, table: CellTable | None, limits: SizeLimits, now: float, boundaries: Boundaries | None = None
 ) -> Plan:
     """Its identifier, that of the monthly test, and its serial number serve only to match the answers."""
-    target, notes = find_target(area, table, limits, _OVERHEAD_OCTETS, boundaries)
+    target, notes = find_target(area, table, limits, OVERHEAD_OCTETS, boundaries)
     return Plan(
         (Draft(message_id=4380, starts=now),), target, tuple(notes), unresolved=table is None and needs_cell_list(area)
     )
 
 
 def _primary(message_id: int, etws: Etws | None) -> bytes | None:
+    if etws and etws.type == "test" and not etws.primary and not message_class(message_id).test:
+        raise ValueError(f"etws: without a primary notification, nothing would mark {message_id} as a test")
     if not etws or not etws.primary:
         return None
     if etws.type:

@@ -5,7 +5,7 @@ import json
 import logging
 import time
 import uuid
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from http import HTTPStatus
 from typing import Any
@@ -17,18 +17,18 @@ from sbcap.cbs import TRIGGER_MESSAGE_ID, GeofenceTrigger, message_class
 from sbcap.cells import CellTable
 
 from .._errors import RefusedError, conflict, invalid, not_found
-from ..delivery import Ledger, count_statuses
+from ..delivery import Dispatcher, count_statuses, unsent
 from ..intake import AlertRequest, StopAllRequest
 from ..planning import Plan, Receipt, plan_alert, plan_stop_all
 from ..planning._plan import NATIONAL_IDS
 from ..planning._targeting import is_small
 from ..store import AlertRecord, AuditEntry, MessageRecord, StoreError
 from ._access import Caller, Role
+from ._commit_lock import CommitLock
 from ._core import Core
-from ._live import Live, LiveAlerts
+from ._live import LiveAlert, LiveAlerts
 from ._peers import Peers
 from ._rules import Rules
-from ._turns import Turns
 
 _log = logging.getLogger(__name__)
 
@@ -64,25 +64,28 @@ class Alerts:
         core: Core,
         peers: Peers,
         live: LiveAlerts,
-        turns: Turns,
+        commit_lock: CommitLock,
         table: Callable[[], CellTable | None],
         rules: Rules,
     ) -> None:
-        self._rules, self.turn = rules, turns.turn
-        self._core, self._peers, self._live, self._table = core, peers, live, table
-        self._planning, self._dry_runs = trio.CapacityLimiter(2), trio.CapacityLimiter(1)
+        self.commit_lock = commit_lock
+        self._core = core
+        self._peers = peers
+        self._live = live
+        self._table = table
+        self._rules = rules
+        self._planning = trio.CapacityLimiter(2)
+        self._dry_runs = trio.CapacityLimiter(1)
 
     def planner(self, now: float) -> Callable[[AlertRequest | StopAllRequest], Plan]:
         """With the cell list of this moment, for any thread. It raises `ValueError`."""
-        arguments, pools = (
-            (self._table(), self._peers.limits, now, self._rules.boundaries),
-            self._peers.dispatcher.pools,
-        )
+        arguments = self._table(), self._peers.limits, now, self._rules.boundaries
+        dispatcher = self._peers.dispatcher
 
         def plan(request: AlertRequest | StopAllRequest) -> Plan:
             if isinstance(request, StopAllRequest):
-                return _with_pool_notes(plan_stop_all(request.area, *arguments), pools)
-            return _with_pool_notes(plan_alert(request, *arguments, self._rules.profile.trigger_seconds), pools)
+                return _with_pool_notes(plan_stop_all(request.area, *arguments), dispatcher, is_stop_all=True)
+            return _with_pool_notes(plan_alert(request, *arguments, self._rules.profile.trigger_seconds), dispatcher)
 
         return plan
 
@@ -111,7 +114,7 @@ class Alerts:
         caller.require_ids(draft.message_id for draft in plan.drafts)
         if plan.unresolved:
             raise invalid(NEEDS_CELL_LIST)
-        async with self.turn(plan.drafts[0].urgent):
+        async with self.commit_lock.acquire(plan.drafts[0].urgent):
             if earlier := await self._repeated(submission):
                 return earlier, True
             record = await self.commit(submission, plan)
@@ -132,26 +135,29 @@ class Alerts:
         request = {
             "message_id": TRIGGER_MESSAGE_ID,
             "content": {"dcs": int(content.dcs), "data": content.data.hex()},
-            "area": (await self._core.ask(self._core.store.request, record))["area"],
+            "area": (await self._core.run_in_store_thread(self._core.store.request, record))["area"],
             "repeat_seconds": 0,
         }
         return await self.submit(Submission(caller, await self._core.compute(validate, AlertRequest, request), key=key))
 
     async def cancel(self, caller: Caller, alert_id: str) -> AlertRecord:
         """Harmless on an alert that has ended. It is allowed while intake has ceased, and on a full disk."""
-        async with self.turn(urgent=True):
+        async with self.commit_lock.acquire(urgent=True):
             return await self.withdraw(caller, alert_id)
 
     async def withdraw(self, caller: Caller, alert_id: str) -> AlertRecord:
-        """As `cancel`, within a `turn`."""
+        """As `cancel`, for a caller that holds the commit lock."""
         record, now = await self.record(alert_id), self._core.now()
         caller.require_ids(message.draft.message_id for message in record.warnings)
         entry = next((entry for entry in self._live.unstored_cancels if entry.alert_id == alert_id), None)
-        if not entry and record.state(now) not in ("pending", "active"):
+        may_be_revived = record.cancelled_at is None and record.ends_at > self._core.clock.without_step()
+        if not entry and not may_be_revived and record.state(now) not in ("pending", "active"):
             return record
         cancelled = record.cancelled(now)
         try:
-            await self._core.ask(self._core.store.cancel, AuditEntry(now, caller.actor, "alert.cancel", alert_id))
+            await self._core.run_in_store_thread(
+                self._core.store.cancel, AuditEntry(now, caller.actor, "alert.cancel", alert_id)
+            )
         except StoreError as error:
             if self._core.store.is_shared:  # the next to be active would put it back on air
                 raise
@@ -167,7 +173,7 @@ class Alerts:
         """As last committed, by any CBC."""
         if not self._core.store.is_shared and (live := self._live.by_id.get(alert_id)):
             return live.record
-        if record := await self._core.ask(self._core.store.alert, alert_id):
+        if record := await self._core.run_in_store_thread(self._core.store.alert, alert_id):
             return record
         raise not_found(f"there is no alert {alert_id[:64]!r}")
 
@@ -175,13 +181,13 @@ class Alerts:
         records = (live.record for alert_id in alert_ids if (live := self._live.by_id.get(alert_id)))
         return [record for record in records if record.state(self._core.now()) in ("pending", "active")]
 
-    def running(self, *states: str) -> list[Live]:
+    def running(self, *states: str) -> list[LiveAlert]:
         now = self._core.now()
         return [live for live in self._live.by_id.values() if live.record.state(now) in states]
 
     async def _repeated(self, submission: Submission) -> AlertRecord | None:
         caller, key = submission.caller.name, submission.key
-        earlier = await self._core.ask(self._core.store.repeated, caller, key) if key else None
+        earlier = await self._core.run_in_store_thread(self._core.store.repeated, caller, key) if key else None
         if not earlier:
             return None
         if earlier[0] != submission.fingerprint:
@@ -191,14 +197,14 @@ class Alerts:
         return await self.record(earlier[1])
 
     async def commit(self, submission: Submission, plan: Plan, cancelling: Sequence[AlertRecord] = ()) -> AlertRecord:
-        """Only within a `turn`."""
+        """Store a revision and deliver it. The caller holds the commit lock."""
         caller, stop_all = submission.caller, isinstance(submission.request, StopAllRequest)
         if self._live.ceased and not stop_all:
             raise RefusedError(
                 HTTPStatus.SERVICE_UNAVAILABLE, "ceased", "intake has ceased; an administrator can resume it"
             )
         old = await self._updated(submission)
-        if not old and len(self._live.by_id) >= MAX_LIVE_ALERTS and not plan.drafts[0].urgent and not stop_all:
+        if not old and not plan.drafts[0].urgent and not stop_all and self._is_full():
             raise RefusedError(
                 HTTPStatus.TOO_MANY_REQUESTS, "too-many", f"{MAX_LIVE_ALERTS:,} alerts are being delivered already"
             )
@@ -207,12 +213,13 @@ class Alerts:
             plan = replace(
                 plan, notes=(*plan.notes, f"where they meet, it replaces {', '.join(o.id for o in displaced[:10])}")
             )
-        now, silenced = self._core.now(), self._silenced_by(plan) if stop_all else cancelling
+        now = self._core.now()
+        silenced = self._silenced_by(plan, submission.request.area.whole_network) if stop_all else cancelling
         record = _new_record(submission, *self._with_trigger(plan, self._serials(submission, plan, old)), old, now)
         action = "stop-all" if stop_all else "update" if old else "create"
         sent = [{"message_id": m.draft.message_id, "serial": m.serial, "text": m.draft.text} for m in record.warnings]
         detail = {"revision": record.revision, "messages": sent, "cells": len(plan.target.keys)}
-        record = await self._core.ask(
+        record = await self._core.run_in_store_thread(
             self._core.store.save_revision,
             record,
             submission.document,
@@ -222,12 +229,13 @@ class Alerts:
             [other.id for other in silenced],
             submission.receipt,
         )
-        for other in silenced:
-            self._live.withdraw(other.cancelled(now))
-        self._live.put(record, plan.target)
-        await self._peers.let_links_send()
+        self._live.put(record, plan.target, [other.cancelled(now) for other in silenced])
         self._done(caller, action, record)
         return record
+
+    def _is_full(self) -> bool:
+        """Alerts that are only being stopped do not count, or an absent node could block all intake."""
+        return len(self._live.by_id) >= MAX_LIVE_ALERTS and len(self.running("pending", "active")) >= MAX_LIVE_ALERTS
 
     async def _updated(self, submission: Submission) -> AlertRecord | None:
         if submission.updates is None:
@@ -239,9 +247,11 @@ class Alerts:
         return old
 
     def _serials(self, submission: Submission, plan: Plan, old: AlertRecord | None) -> list[int]:
+        if isinstance(submission.request, StopAllRequest):
+            return [self._live.serials.choose_for_stop_all(plan.drafts[0].message_id)]
         if submission.ecbe_serial is None:
             replacing = [(message.draft.message_id, message.serial) for message in old.messages] if old else []
-            return self._live.serials.choose(plan, self._core.now(), replacing)
+            return self._live.serials.choose(plan, self._core.now(), replacing, self._live.standing_keys)
         message_id, unended = plan.drafts[0].message_id, self.running("pending", "active")
         if any(message.draft.message_id == message_id for live in unended for message in live.record.messages):
             raise conflict(f"message identifier {message_id} is in use")
@@ -251,27 +261,36 @@ class Alerts:
         if not (trigger := plan.trigger(serials)):
             return plan, serials
         try:
-            own = self._live.serials.choose(replace(plan, drafts=(trigger,)), self._core.now(), [])
+            own = self._live.serials.choose(
+                replace(plan, drafts=(trigger,)), self._core.now(), [], self._live.standing_keys
+            )
         except RefusedError as error:  # the warning matters more
             return replace(plan, notes=(*plan.notes, f"no trigger is sent after all: {error}")), serials
         return replace(plan, drafts=(*plan.drafts, trigger)), serials + own
 
     def _displaced_by(self, plan: Plan, own_id: str | None) -> list[AlertRecord]:
-        """The ETWS alerts that an ETWS alert will take off the air."""
+        """Return the ETWS alerts that an ETWS alert will take off the air."""
         new = plan.drafts[0]
+        if not new.replaces_others:
+            return []
         return [
             live.record
-            for live in (self.running("active") if new.replaces_others else ())
-            if (job := live.jobs[-1]).draft.replaces_others
-            and (job.draft.is_test or not new.is_test)
+            for live in self.running("active")
+            if (other := live.current[0]).draft.replaces_others
+            and (other.draft.is_test or not new.is_test)
             and live.record.id != own_id
-            and job.target.may_meet(plan.target)
+            and other.target.may_meet(plan.target)
         ]
 
-    def _silenced_by(self, stop_all: Plan) -> list[AlertRecord]:
-        """Left active, they would be put back on air; and to cancel one that reaches further would silence too much."""
-        meeting = [live for live in self.running("active") if live.jobs[-1].target.may_meet(stop_all.target)]
-        if beyond := [live.record.id for live in meeting if not live.jobs[-1].target.surely_within(stop_all.target)]:
+    def _silenced_by(self, stop_all: Plan, is_whole_network: bool) -> list[AlertRecord]:
+        """Return the alerts that a Stop-All cancels, since they would otherwise be put back on air.
+
+        To cancel one that reaches further would silence too much, so that raises `RefusedError`.
+        """
+        if is_whole_network:
+            return [live.record for live in self.running("active")]
+        meeting = [live for live in self.running("active") if live.current[0].target.may_meet(stop_all.target)]
+        if beyond := [live.record.id for live in meeting if not live.current[0].target.surely_within(stop_all.target)]:
             raise conflict(
                 f"these alerts may reach beyond the area, so update or cancel them first: {', '.join(beyond[:10])}"
             )
@@ -283,13 +302,25 @@ class Alerts:
         self._core.metrics.intake.labels(action).inc()
 
 
-def _with_pool_notes(plan: Plan, pools: Collection[str]) -> Plan:
-    if not pools:
+def _with_pool_notes(plan: Plan, dispatcher: Dispatcher, *, is_stop_all: bool = False) -> Plan:
+    """Add to a plan's notes what the peers that it goes to cannot do."""
+    if not dispatcher.pools:
         return replace(plan, notes=(*plan.notes, "no peer is configured, so nothing is sent"))
-    if strangers := sorted({part.pool for part in plan.target.parts if part.pool and part.pool not in pools}):
-        note = f"no peer is in {', '.join(strangers[:5])}, so those cells go to every pool"
-        return replace(plan, notes=(*plan.notes, note))
-    return plan
+    notes = []
+    parts = plan.target.parts
+    if strangers := sorted({part.pool for part in parts if part.pool and part.pool not in dispatcher.pools}):
+        notes.append(f"no peer is in {', '.join(strangers[:5])}, so those cells go to every pool")
+    kinds_of_part = {(part.pool, part.radio): part for part in parts}.values()
+    for pool in dict.fromkeys(pool for part in kinds_of_part for pool in dispatcher.pools_for(part)):
+        if is_stop_all:
+            unable = [peer.name for peer in pool.peers if peer.limits.stop_all is False]
+            notes += [f"{name} passes no Stop-All on, so other senders' warnings stay on air there" for name in unable]
+            continue
+        if pool.carries_one_warning:
+            notes.append(f"the pool {pool.name} carries one warning at a time, so only the most important is on air")
+        if pool.ignores_areas and any(part.area for part in parts):
+            notes.append(f"the pool {pool.name} ignores areas, so all its cells broadcast this")
+    return replace(plan, notes=(*plan.notes, *notes))
 
 
 def _new_record(
@@ -297,7 +328,8 @@ def _new_record(
 ) -> AlertRecord:
     alert_id, revision = (old.id, old.revision + 1) if old else (str(uuid.uuid4()), 1)
     ended = now if isinstance(submission.request, StopAllRequest) else None
-    counts, first = count_statuses(Ledger(plan.target).snapshot()), plan.drafts[0]
+    counts = count_statuses(unsent(plan.target.keys))
+    first = plan.drafts[0]
     return AlertRecord(
         number=old.number if old else 0,
         id=alert_id,
@@ -313,6 +345,8 @@ def _new_record(
         notes=list(plan.notes),
         counts=counts,
         stop_pending=bool(old or ended),
+        has_started=first.starts <= now,
+        allowed_ids=submission.caller.message_ids,
         messages=tuple(
             MessageRecord(
                 alert_id=alert_id, revision=revision, draft=draft, serial=serial, withdrawn_at=ended, counts=counts

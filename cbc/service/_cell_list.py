@@ -49,7 +49,7 @@ class CellListHolder:
 
     async def load(self) -> None:
         """Raises `RefusedError`, `StoreError` or `OSError`."""
-        self._tick, upload, digest = await self._core.ask(self._core.store.cell_list)
+        self._tick, upload, digest = await self._core.run_in_store_thread(self._core.store.cell_list)
         await self._core.compute(self._load, upload, digest)
 
     def _load(self, upload: bytes | None, digest: str | None) -> None:
@@ -69,8 +69,8 @@ class CellListHolder:
             await trio.sleep(_POLL_SECONDS)
             with suppress(StoreError):
                 async with self._one_at_a_time:
-                    if await core.glance(core.store.cell_list_tick) != self._tick:
-                        self._tick, upload, _ = await core.glance(core.store.cell_list)
+                    if await core.read_unqueued(core.store.cell_list_tick) != self._tick:
+                        self._tick, upload, _ = await core.read_unqueued(core.store.cell_list)
                         await self._take_up(upload or b"")
 
     async def _take_up(self, upload: bytes) -> None:
@@ -90,7 +90,9 @@ class CellListHolder:
             report = await self._core.compute(self._read, file, options, geocodes)
             packed = await self._core.compute(_packed, report.table)
             entry = AuditEntry(self._core.now(), caller.actor, "cells.replace", None, {"cells": len(report.table)})
-            self._tick = await self._core.ask(self._core.store.save_cell_list, packed, self._file_digest, entry)
+            self._tick = await self._core.run_in_store_thread(
+                self._core.store.save_cell_list, packed, self._file_digest, entry
+            )
             self._use(report, "upload")
         self._core.publish("cell-list", {"cells": len(report.table)})
         return self.to_json()

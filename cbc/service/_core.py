@@ -11,6 +11,7 @@ import trio
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from ..store import AuditEntry, Store
+from ._clock import Clock
 from ._journal import Journal
 
 T = TypeVar("T")
@@ -45,28 +46,33 @@ class Metrics:
 
 class Core:
     def __init__(self, store: Store, environment: Environment) -> None:
-        self.store, self.now, self.rng = store, environment.now, environment.rng
-        self.metrics, self.journal = Metrics(), Journal()
+        self.store = store
+        self.now = environment.now
+        self.clock = Clock(environment.now)
+        self.rng = environment.rng
+        self.metrics = Metrics()
+        self.journal = Journal()
         self.unwritten: list[AuditEntry] = []
         self.dropped_entries = 0
-        self.stirred = trio.Event()
+        self.dirty = trio.Event()
         """Set when there is progress to store."""
         self.has_threads = environment.threads
-        self._store_thread, self._glances = trio.CapacityLimiter(1), trio.CapacityLimiter(4)
+        self._store_thread = trio.CapacityLimiter(1)
+        self._small_reads = trio.CapacityLimiter(4)
         self._listeners: set[trio.MemorySendChannel[Event]] = set()
 
-    async def ask(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+    async def run_in_store_thread(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """Call the store. Once begun, the call is finished even if the caller is cancelled."""
         return await self.compute(query, *arguments, limiter=self._store_thread)
 
-    async def glance(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
-        """A small read that waits for no write. From a file it is quicker than a thread."""
+    async def read_unqueued(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+        """Make a small read that waits for no write. From a file that is quicker without a thread."""
         if not self.store.is_shared:
             return query(*arguments)
-        return await self.compute(query, *arguments, limiter=self._glances)
+        return await self.compute(query, *arguments, limiter=self._small_reads)
 
-    async def apart(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
-        """In a thread of its own, for the lease and the turn, which no crowd of requests may hold up.
+    async def run_in_own_thread(self, query: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+        """Call the store for the lease or the commit lock, which no crowd of requests may hold up.
 
         A caller that is cancelled leaves it running, so that a silent database does not draw out a term's end.
         """
@@ -89,7 +95,7 @@ class Core:
             self.unwritten.append(AuditEntry(self.now(), actor, action, alert_id, detail))
         else:
             self.dropped_entries += 1
-        self.stirred.set()
+        self.dirty.set()
 
     def publish(self, kind: str, data: dict[str, Any]) -> None:
         """A listener that has fallen behind is cut off, so that it knows to read the state afresh."""

@@ -145,9 +145,9 @@ class Gateway:
         caller.require_ids(message_ids)
         if any(broadcast.plan.unresolved for broadcast in broadcasts):
             raise invalid(NEEDS_CELL_LIST)
-        async with self._alerts.turn(not broadcasts or any(b.plan.drafts[0].urgent for b in broadcasts)):
+        async with self._alerts.commit_lock.acquire(not broadcasts or any(b.plan.drafts[0].urgent for b in broadcasts)):
             find = partial(standing_of, notice, self._core.now(), self._core.store.receipts, message_ids)
-            standing = await self._core.ask(find)
+            standing = await self._core.run_in_store_thread(find)
             if broadcasts and not standing.overtaken:
                 return await self._start(caller, decision, standing)
             if sent := next((copy.alert_id for copy in standing.copies if copy.alert_id), None):
@@ -190,7 +190,7 @@ class Gateway:
         if failures:
             raise failures[0]
         if not any(copy.allowed_ids in (None, caller.message_ids) for copy in standing.copies):
-            await self._core.ask(
+            await self._core.run_in_store_thread(
                 self._core.store.add_receipt, replace(standing.receipt, allowed_ids=caller.message_ids)
             )
         if results or standing.receipt.kind != Kind.CANCEL:

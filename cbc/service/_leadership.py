@@ -19,10 +19,10 @@ from typing import Any
 import trio
 
 from ..store import Glance, StoreError
+from ._commit_lock import CommitLock
 from ._core import Core
 from ._live import LiveAlerts
 from ._peers import Peers
-from ._turns import Turns
 
 _log = logging.getLogger(__name__)
 
@@ -46,9 +46,12 @@ class _Term:
 
 
 class Leadership:
-    def __init__(self, core: Core, peers: Peers, live: LiveAlerts, turns: Turns) -> None:
+    def __init__(self, core: Core, peers: Peers, live: LiveAlerts, commit_lock: CommitLock) -> None:
         self.name = f"{socket.gethostname()}/{os.getpid()}/{secrets.token_hex(2)}"
-        self._core, self._peers, self._live, self._turns = core, peers, live, turns
+        self._core = core
+        self._peers = peers
+        self._live = live
+        self._commit_lock = commit_lock
         self._lease = core.store.lease
         self._seen: Glance | None = None
         self._seen_since = -math.inf
@@ -73,11 +76,11 @@ class Leadership:
         """Returns once this CBC is active, or knows that it is not. Raises `StoreError`."""
         if not self._core.store.is_shared:
             self._peers.begin(lambda: True)
-            await self._turns.take_over(None)
+            await self._commit_lock.take_over(None)
             await nursery.start(self._peers.drive)
             return
         await self._live.catch_up()
-        nursery.start_soon(self._turns.keep_up)
+        nursery.start_soon(self._commit_lock.keep_up)
         nursery.start_soon(self._watch)
         await self._decided.wait()
 
@@ -86,18 +89,18 @@ class Leadership:
         with suppress(StoreError):
             await self._confess()
             if self._live.token is not None:
-                await self._core.apart(self._lease.release, self._live.token)
+                await self._core.run_in_own_thread(self._lease.release, self._live.token)
 
     async def _watch(self) -> None:
         while True:
-            with suppress(StoreError):  # `Turns.keep_up` tells of that
+            with suppress(StoreError):  # `CommitLock.keep_up` tells of that
                 await self._confess()
-                seen = await self._core.apart(self._lease.glance)
+                seen = await self._core.run_in_own_thread(self._lease.glance)
                 if seen != self._seen:
                     self._seen, self._seen_since = seen, trio.current_time()
                 if seen.holder in (None, self.name) or trio.current_time() >= self._seen_since + _TAKEOVER_SECONDS:
                     asked = self._clock(), self._core.now()
-                    if (token := await self._core.apart(self._lease.acquire, self.name, seen)) is not None:
+                    if (token := await self._core.run_in_own_thread(self._lease.acquire, self.name, seen)) is not None:
                         await self._lead(_Term(token, asked, asked[0]))
             self._decided.set()
             await trio.sleep(_WATCH_SECONDS)
@@ -110,9 +113,9 @@ class Leadership:
                 nursery.start_soon(self._keep_renewing, term, nursery.cancel_scope)
                 nursery.start_soon(self._end_when_lapsed, term, nursery.cancel_scope)
                 if self._core.has_threads:
-                    nursery.start_soon(self._core.apart, self._renew_while_busy, term)
+                    nursery.start_soon(self._core.run_in_own_thread, self._renew_while_busy, term)
                 try:
-                    await self._turns.take_over(term.token)
+                    await self._commit_lock.take_over(term.token)
                 except StoreError as error:
                     _log.error("cannot read the alerts: %s", error)
                     nursery.cancel_scope.cancel()
@@ -120,8 +123,9 @@ class Leadership:
                 self._decided.set()
         finally:  # also for `resign`, as SIGTERM may be the first thing that a paused CBC hears
             term.over.set()
-            jobs, since = self._peers.dispatcher.jobs.values(), term.renewed[1] - _LATE_SECONDS
-            self._doubtful = [job.id for job in jobs if job.stop_all or job.written_at > since]
+            since = term.renewed[0] - _LATE_SECONDS
+            messages = self._peers.dispatcher.messages.values()
+            self._doubtful = [each.id for each in messages if each.is_stop_all or each.written_at > since]
         self._peers.end()
         self._live.stand_by()
         self._tell("cbc.standby", term.token, f"term {term.token} is over, so this CBC has closed its links")
@@ -140,10 +144,10 @@ class Leadership:
     async def _keep_renewing(self, term: _Term, scope: trio.CancelScope) -> None:
         while True:
             term.loop_seen, term.peers = self._clock(), self._peers.to_json()
-            await self._core.apart(self._renew, term)
+            await self._core.run_in_own_thread(self._renew, term)
             if term.over.is_set():
                 scope.cancel()
-            self._peers.pump()
+            self._peers.send_requests()
             await trio.sleep(_RENEW_SECONDS)
 
     def _renew_while_busy(self, term: _Term) -> None:
@@ -163,7 +167,7 @@ class Leadership:
     async def _confess(self) -> None:
         if not self._doubtful:
             return
-        if await self._core.apart(self._lease.confess, self.name, self._doubtful):
+        if await self._core.run_in_own_thread(self._lease.confess, self.name, self._doubtful):
             _log.warning("%d message(s) of the past term may have been late; all is sent again", len(self._doubtful))
         self._doubtful = []
 

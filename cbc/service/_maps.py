@@ -62,7 +62,7 @@ class Maps:
             return Marks([(snapshot.keys, status_of(snapshot.states)) for snapshot in snapshots], STATUSES)
         if missing := set(previews) - self._previews.keys():
             raise not_found(f"the preview {min(missing)[:20]!r} is unknown or forgotten; ask for the plan again")
-        failed = np.fromiter(self._peers.dispatcher.failed_cells, np.int64)
+        failed = self._peers.dispatcher.failed_cells.keys
         layers = [(self._previews[name], 0) for name in dict.fromkeys(previews)] + [(failed, 1)]
         return Marks([(keys, np.full(len(keys), kind, np.uint8)) for keys, kind in layers], ("selected", "failed"))
 

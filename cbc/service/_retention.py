@@ -20,7 +20,7 @@ async def keep_purging(core: Core, peers: Peers, days: int) -> None:
     while True:
         before, gone = core.now() - days * 24 * 3600, Counter[str]()
         try:
-            while peers.is_active and (some := await core.ask(core.store.purge, before)):
+            while peers.is_active and (some := await core.run_in_store_thread(core.store.purge, before)):
                 gone += some
                 await trio.sleep(_BETWEEN_SECONDS)
         except StoreError as error:

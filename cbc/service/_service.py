@@ -20,6 +20,7 @@ from ..store import AuditEntry, Store, StoreError, Token
 from ._access import Caller, Role, digest_of
 from ._alerts import Alerts
 from ._cell_list import CellListHolder
+from ._commit_lock import CommitLock
 from ._core import Core, Environment
 from ._gateway import Gateway
 from ._leadership import Leadership
@@ -29,7 +30,6 @@ from ._peers import Peers
 from ._progress import Recorder
 from ._retention import keep_purging
 from ._rules import Rules
-from ._turns import Turns
 from ._views import Views
 
 _log = logging.getLogger(__name__)
@@ -39,15 +39,17 @@ _AWAY = "the database cannot be reached"
 
 class Service:
     def __init__(self, config: Config, transport: Transport, core: Core, admin_token: str | None, rules: Rules) -> None:
-        self.config, self.core = config, core
-        self.peers = Peers(core, config, transport)
+        self.config = config
+        self.core = core
         self.cell_list = CellListHolder(core, config.cells)
+        self.peers = Peers(core, config, transport, lambda: self.cell_list.table)
         self.live = LiveAlerts(core, self.peers)
-        self.recorder, self._turns = Recorder(core, self.peers, self.live), Turns(core, self.live)
-        self.leadership = Leadership(core, self.peers, self.live, self._turns)
-        self.alerts = Alerts(core, self.peers, self.live, self._turns, lambda: self.cell_list.table, rules)
+        self.recorder = Recorder(core, self.peers, self.live)
+        self._commit_lock = CommitLock(core, self.live)
+        self.leadership = Leadership(core, self.peers, self.live, self._commit_lock)
+        self.alerts = Alerts(core, self.peers, self.live, self._commit_lock, lambda: self.cell_list.table, rules)
         self.gateway = Gateway(core, self.alerts, rules, config.gateway_id, self.set_ceased)
-        self.views = Views(core, self.live)
+        self.views = Views(core, self.live, lambda: self.leadership.active not in (None, self.leadership.name))
         self.maps = Maps(core, self.views, self.peers, lambda: self.cell_list.table, rules.boundaries)
         self._admin_digest = digest_of(admin_token) if admin_token else None
         self._add_gauges()
@@ -64,24 +66,24 @@ class Service:
 
     async def _stored_token(self, digest: str) -> Token | None:
         """Its refusal does not name the database, since the caller is not known yet."""
-        if not self._turns.store_is_away:
+        if not self._commit_lock.store_is_away:
             with suppress(StoreError):
-                return await self.core.glance(self.core.store.token, digest)
+                return await self.core.read_unqueued(self.core.store.token, digest)
         raise RefusedError(
             HTTPStatus.SERVICE_UNAVAILABLE, "store", f"{_AWAY}, so nothing was done; what is on air stays"
         )
 
     async def has_tokens(self) -> bool:
         return bool(self._admin_digest) or any(
-            t.revoked_at is None for t in await self.core.ask(self.core.store.tokens)
+            t.revoked_at is None for t in await self.core.run_in_store_thread(self.core.store.tokens)
         )
 
     async def set_ceased(self, caller: Caller, ceased: bool) -> None:
         """ATIS-0700010 7.5. What is on air stays on air."""
         caller.require(Role.ADMIN)
         entry = AuditEntry(self.core.now(), caller.actor, "intake.cease" if ceased else "intake.resume")
-        async with self._turns.turn(urgent=True):
-            await self.core.ask(self.core.store.set_ceased, ceased, entry)
+        async with self._commit_lock.acquire(urgent=True):
+            await self.core.run_in_store_thread(self.core.store.set_ceased, ceased, entry)
             self.live.set_ceased(ceased)
         _log.warning("%s: intake has %s", caller.actor, "ceased" if ceased else "resumed")
 
@@ -89,7 +91,7 @@ class Service:
         """On a standby, as the active CBC has told them."""
         if self.peers.is_active or not self.leadership.active:
             return self.peers.to_json()
-        return await self.core.glance(self.core.store.lease.peers) or self.peers.to_json()
+        return await self.core.read_unqueued(self.core.store.lease.peers) or self.peers.to_json()
 
     def require_active(self) -> None:
         """For what only the CBC with the links knows."""
@@ -100,17 +102,19 @@ class Service:
     async def reasons_not_ready(self) -> list[str]:
         """Why an alert would now be refused, or reach nobody."""
         try:
-            peers = None if self._turns.store_is_away else await self.peer_states()
+            peers = None if self._commit_lock.store_is_away else await self.peer_states()
         except StoreError:
             peers = None
         if peers is None:
             return [_AWAY]
-        has_room = self.core.store.is_shared or await self.core.ask(self.core.store.has_room)
+        has_room = self.core.store.is_shared or await self.core.run_in_store_thread(self.core.store.has_room)
+        states = {peer["state"] for peer in peers}
         reasons = {
             "intake has ceased": self.live.ceased,
             "the store cannot be written": not has_room or bool(self.recorder.problem),
             "no CBC is active": not self.leadership.active,
-            "no peer is connected": not any(peer["state"] == "up" for peer in peers),
+            "no peer is connected": not states - {"down"},
+            "no connected peer answers": "silent" in states and "up" not in states,
         }
         return [reason for reason, holds in reasons.items() if holds]
 
@@ -119,12 +123,12 @@ class Service:
 
         def is_up(name: str) -> bool:
             pools = peers.dispatcher.pools.values()
-            return any(peer.name == name and peer.up_since is not None for pool in pools for peer in pool.peers)
+            return any(peer.name == name and not peer.is_silent for pool in pools for peer in pool.connected)
 
         alerts = Gauge("sbcap_alerts", "Alerts that have not ended", ["state"], registry=registry)
         for state in "pending", "active":
             alerts.labels(state).set_function(lambda state=state: len(self.alerts.running(state)))  # type: ignore[misc]
-        up = Gauge("sbcap_peer_up", "Whether this CBC's link is up", ["peer"], registry=registry)
+        up = Gauge("sbcap_peer_up", "Whether this CBC's link is up, and the peer answers", ["peer"], registry=registry)
         for peer in self.config.peers:
             up.labels(peer.label).set_function(partial(is_up, peer.label))
         failed = Gauge("sbcap_failed_cells", "Cells that report a PWS failure", registry=registry)
@@ -148,10 +152,11 @@ async def open_service(
         await service.cell_list.load()
         core.record("CBC", "cbc.start")
         try:
-            async with service.peers.wiring.opened(), background_tasks() as nursery:
+            async with service.peers.connector.opened(), background_tasks() as nursery:
                 await service.leadership.start(nursery)
                 service.peers.listen(nursery)
                 nursery.start_soon(service.recorder.keep_stored)
+                nursery.start_soon(service.alerts.commit_lock.revive_when_the_clock_is_corrected)
                 if store.is_shared:
                     nursery.start_soon(service.cell_list.keep_up)
                 if config.retention_days:

@@ -1,32 +1,52 @@
 """Alerts and their cells as the API shows them."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from sbcap.cells._keys import Rows, key_text
 
-from ..delivery import STATUSES, CellState, Ledger, Snapshot, combine, count_statuses, status_of
+from ..delivery import STATUSES, CellState, Snapshot, combine, count_statuses, status_of, unconfirmed, unsent
 from ..intake import format_time
 from ..store import AlertRecord, AuditEntry
 from ._core import Core
-from ._live import Live, LiveAlerts
+from ._live import LiveAlert, LiveAlerts
+
+_NO_CBC = {"kind": "no-peer", "text": "no CBC is active, so nothing is heard from the peers"}
 
 
 class Views:
-    def __init__(self, core: Core, live: LiveAlerts) -> None:
-        self._core, self._live = core, live
+    """What is stored is shown as unconfirmed while no CBC hears from the peers."""
+
+    def __init__(self, core: Core, live: LiveAlerts, is_another_active: Callable[[], bool]) -> None:
+        self._core = core
+        self._live = live
+        self._is_another_active = is_another_active
+
+    @property
+    def _is_out_of_touch(self) -> bool:
+        return not self._live.delivers and not self._is_another_active()
 
     def alert(self, record: AlertRecord) -> dict[str, Any]:
-        """With its counts as of now, if it is being delivered."""
-        live = self._delivered(record)
-        record = live.record if live else record
-        counts, each = record.counts, [message.counts for message in record.warnings]
-        if live:
+        """Return an alert, with its counts as of now if it is being delivered."""
+        if live := self._delivered(record):
+            record = live.record
             snapshots = self._live.snapshots(live)[: len(record.warnings)]
             each = [count_statuses(snapshot) for snapshot in snapshots]
             counts = each[0] if len(each) == 1 else count_statuses(combine(snapshots))
+            stop_pending = live.is_stop_pending(self._core.clock.read())
+            problems = live.problems()
+        else:
+            each = [message.counts for message in record.warnings]
+            counts = record.counts
+            stop_pending = record.stop_pending
+            problems = record.problems
+            if self._is_out_of_touch and record.messages[0].settled_at is None:
+                each = list(map(_without_scheduled, each))
+                counts = _without_scheduled(counts)
+                problems = [_NO_CBC]
         return {
             "id": record.id,
             "kind": record.kind,
@@ -45,7 +65,8 @@ class Views:
                 for m, cells in zip(record.warnings, each, strict=True)
             ],
             "cells": counts,
-            "stop_pending": (live or record).stop_pending,
+            "stop_pending": stop_pending,
+            "problems": problems,
             "notes": record.notes,
         }
 
@@ -57,14 +78,20 @@ class Views:
         live = self._delivered(record)
         snapshots = live and self._live.snapshots(live)[: len(live.record.warnings)]
         if not snapshots:
-            stored = await self._core.ask(self._core.store.cells, record)
-            snapshots = [snapshot or Ledger(target).snapshot() for target, snapshot in stored]
+            stored = await self._core.run_in_store_thread(self._core.store.cells, record)
+            snapshots = [snapshot or unsent(target.keys) for target, snapshot in stored]
+            if self._is_out_of_touch:
+                snapshots = list(map(unconfirmed, snapshots))
         return combine(snapshots)
 
-    def _delivered(self, record: AlertRecord) -> Live | None:
+    def _delivered(self, record: AlertRecord) -> LiveAlert | None:
         """Not if another CBC has just changed it, and this one is yet to hear of that."""
         live = self._live.delivered(record.id)
         return live if live and _version(live.record) >= _version(record) else None
+
+
+def _without_scheduled(counts: dict[str, int]) -> dict[str, int]:
+    return counts | {"scheduled": 0, "unconfirmed": counts["unconfirmed"] + counts["scheduled"]}
 
 
 def _version(record: AlertRecord) -> tuple[int, bool]:

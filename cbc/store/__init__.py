@@ -3,15 +3,29 @@
 from ._copying import RunningAlertsError, back_up, move, restore
 from ._database import StoreError, StoreFullError, UnsureError
 from ._lease import DeposedError
-from ._records import AlertRecord, AuditEntry, Changes, Glance, MessageRecord, Position, Progress, Token
+from ._records import (
+    AlertProgress,
+    AlertRecord,
+    AuditEntry,
+    Changes,
+    Glance,
+    MessageProgress,
+    MessageRecord,
+    Position,
+    Progress,
+    Token,
+    Unsettled,
+)
 from ._store import Store
 
 __all__ = [
+    "AlertProgress",
     "AlertRecord",
     "AuditEntry",
     "Changes",
     "DeposedError",
     "Glance",
+    "MessageProgress",
     "MessageRecord",
     "Position",
     "Progress",
@@ -20,6 +34,7 @@ __all__ = [
     "StoreError",
     "StoreFullError",
     "Token",
+    "Unsettled",
     "UnsureError",
     "back_up",
     "move",

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from sbcap.cells._keys import LISTS, Keys, starts_of_runs
 from sbcap.identities import EmergencyAreaList, Radio
 
-from ..delivery import Snapshot
+from ..delivery import Snapshot, StoredEvidence
 from ..planning import Part, Target
 
 _VERSION = 2
@@ -71,6 +71,25 @@ def unpack_snapshot(blob: bytes) -> Snapshot:
         np.frombuffer(states, np.uint8),
         np.frombuffer(broadcasts, "<u2").astype(np.uint16),
     )
+
+
+def pack_evidence(evidence: StoredEvidence) -> bytes:
+    """Sections: rank and number of cells as JSON; learnt keys; their areas; bits for seen; bits for stopped."""
+    header = {"rank": evidence.rank, "restricted": evidence.is_restricted, "cells": len(evidence.was_seen)}
+    return _join(
+        json.dumps(header).encode(),
+        _steps(evidence.learnt_keys),
+        _runs(evidence.learnt_areas),
+        np.packbits(evidence.was_seen).tobytes(),
+        np.packbits(evidence.is_stopped).tobytes(),
+    )
+
+
+def unpack_evidence(blob: bytes) -> StoredEvidence:
+    text, keys, areas, *bits = _split(blob)
+    header = json.loads(text)
+    seen, stopped = (np.unpackbits(np.frombuffer(each, np.uint8), count=header["cells"]).astype(bool) for each in bits)
+    return StoredEvidence(header["rank"], header["restricted"], _sums(keys), _repeated(areas), seen, stopped)
 
 
 def _steps(keys: Keys) -> bytes:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, inspect, text
 
-FORMAT = "2"
+FORMAT = "3"
 """The last of the migrations."""
 
 to_json = partial(json.dumps, separators=(",", ":"))
@@ -49,10 +49,10 @@ class Database(ABC):
         """A small read that waits for no write. Parameters are written as `:name`."""
 
     @abstractmethod
-    def take_turn(self) -> Callable[[], None]:
+    def lock_commits(self) -> Callable[[], None]:
         """Wait until no other CBC has the turn. Returns the function that gives it up.
 
-        One that stalls loses its turn unawares, so this keeps CBCs from colliding but is no proof that they did not.
+        One that stalls loses the lock unawares, so this keeps CBCs from colliding but is no proof that they did not.
         """
 
     @abstractmethod

@@ -7,13 +7,15 @@ still for long enough. `token` grows with each term, and progress is stored only
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import ARRAY, BigInteger, Connection, any_, literal, select, update
+from sqlalchemy import Connection, select, update
 
 from ._database import Database, StoreError, to_json
 from ._records import Glance
 from ._tables import lease, messages
 
 _RENEW = "UPDATE lease SET beat = beat + 1, peers = :peers WHERE token = :token AND holder IS NOT NULL RETURNING beat"
+_IDS_AT_ONCE = 10_000
+"""A statement can have only so many parameters."""
 
 
 class DeposedError(StoreError):
@@ -59,15 +61,14 @@ class Lease:
         If another has led since, these messages and all later ones of their alerts count as unsettled again, and
         the present term ends. The next sends everything again. Returns whether that was needed.
         """
-        late, listed = messages.alias(), literal(list(keys), ARRAY(BigInteger))  # a statement has 65,535 parameters
-        later = (
-            late.c.id == any_(listed),
-            late.c.alert_id == messages.c.alert_id,
-            late.c.revision <= messages.c.revision,
-        )
+        late = messages.alias()
+        of_later = late.c.alert_id == messages.c.alert_id, late.c.revision <= messages.c.revision
+        ids = list(keys)
         with self._db.writing(vital=True) as db:
             if db.execute(select(lease.c.holder)).scalar_one() == holder:
                 return False
-            db.execute(update(messages).where(messages.c.settled_at.is_not(None), *later).values(settled_at=None))
+            for start in range(0, len(ids), _IDS_AT_ONCE):
+                is_late = late.c.id.in_(ids[start : start + _IDS_AT_ONCE])
+                db.execute(update(messages).where(is_late, *of_later).values(settled_at=None, evidence=None))
             db.execute(update(lease).values(token=lease.c.token + 1))
         return True

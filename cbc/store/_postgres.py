@@ -115,7 +115,7 @@ class Postgres(Database):
                     raise UnsureError(self._describe(error)) from None
                 raise
 
-    def take_turn(self) -> Callable[[], None]:
+    def lock_commits(self) -> Callable[[], None]:
         with ExitStack() as undo:
             _lock(undo.enter_context(self._connection("READ COMMITTED")), _TURN, _STALLED_MS)
             held = undo.pop_all()

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from sbcap.cbs import TRIGGER_MESSAGE_ID
 
-from ..delivery import Snapshot
+from ..delivery import Failure, Snapshot, StoredEvidence
 from ..planning import Draft, Target
 
 Counts = dict[str, int]
@@ -45,7 +45,14 @@ class AlertRecord:
     notes: list[str]
     counts: Counts
     stop_pending: bool = False
-    """Some message of it is to be stopped, and no peer has taken that yet."""
+    """Some message of it is to be stopped, and that is not yet accepted, or not yet confirmed."""
+    has_started: bool = False
+    """Its later start has come, whatever the clock says since."""
+    has_expired: bool = False
+    """Its expiry has come, likewise."""
+    allowed_ids: str | None = None
+    """The message identifiers to which its sender was limited."""
+    problems: list[dict[str, str]] = field(default_factory=list)
     messages: tuple[MessageRecord, ...]
     """Of the latest revision."""
 
@@ -60,10 +67,12 @@ class AlertRecord:
         return replace(self, cancelled_at=at, updated_at=at, stop_pending=True)
 
     def state(self, now: float) -> str:
-        """It follows from the times, so starting and expiring need no write."""
+        """Return `pending`, `active`, `expired` or `cancelled`. A start or an expiry need not be stored first."""
         if self.cancelled_at is not None:
             return "cancelled"
-        return "expired" if self.ends_at <= now else "pending" if now < self.starts_at else "active"
+        if self.has_expired or self.ends_at <= now:
+            return "expired"
+        return "active" if self.has_started or self.starts_at <= now else "pending"
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,15 +85,41 @@ class AuditEntry:
     id: int = 0
 
 
+class MessageProgress(NamedTuple):
+    """What is known of a message's cells."""
+
+    snapshot: Snapshot
+    counts: Counts
+    settled_at: float | None
+    evidence: StoredEvidence | None = None
+
+
+class AlertProgress(NamedTuple):
+    """What is known of an alert. It is stored only if the revision, and whether it is cancelled, are still so."""
+
+    revision: int
+    is_cancelled: bool
+    counts: Counts
+    stop_pending: bool
+    has_started: bool
+    has_expired: bool
+    problems: list[dict[str, str]]
+
+
 @dataclass(slots=True)
 class Progress:
     """What delivery has learnt. It is written a little later than it happens, as losing it only causes repeats."""
 
-    messages: dict[int, tuple[Snapshot, Counts, float | None]] = field(default_factory=dict)
-    """By id: its cells, their counts, and when it settled."""
-    alerts: dict[str, tuple[int, bool, Counts, bool]] = field(default_factory=dict)
-    """By id: a revision, whether it is known to be cancelled, its counts, and whether a stop is pending."""
+    messages: dict[int, MessageProgress] = field(default_factory=dict)
+    alerts: dict[str, AlertProgress] = field(default_factory=dict)
+    failed_cells: dict[int, Failure | None] = field(default_factory=dict)
+    """The changes, by the cells' keys. None stands for a cell that works again."""
+    peers: dict[str, dict[str, Any]] = field(default_factory=dict)
     audit: list[AuditEntry] = field(default_factory=list)
+
+    @property
+    def needs_the_lease(self) -> bool:
+        return bool(self.messages or self.failed_cells or self.peers)
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +130,15 @@ class Position:
     last_message: int
 
 
+class Unsettled(NamedTuple):
+    """A message that may still need sending, with what was last stored of its cells."""
+
+    message: MessageRecord
+    target: Target
+    snapshot: Snapshot | None = None
+    evidence: StoredEvidence | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Changes:
     """What a CBC needs to catch up: since a `Position`, or from nothing."""
@@ -103,7 +147,7 @@ class Changes:
     ceased: bool
     alerts: list[AlertRecord]
     """Oldest first, as are the rest."""
-    unsettled: list[tuple[MessageRecord, Target, Snapshot | None]]
+    unsettled: list[Unsettled]
     """The messages that are new to it, and may still need sending."""
     settled: list[tuple[int, int, int, float]]
     """Id, message identifier, serial number and time."""
@@ -111,7 +155,7 @@ class Changes:
 
 @dataclass(frozen=True, slots=True)
 class Glance:
-    """At the lease."""
+    """The lease row as it was last read."""
 
     holder: str | None
     token: int

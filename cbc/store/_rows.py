@@ -13,7 +13,7 @@ from ..planning import Draft, Receipt
 from ._records import AlertRecord, AuditEntry, MessageRecord
 from ._tables import alerts, audit, messages, receipt_links, receipts, state
 
-MESSAGE_COLUMNS = [column for column in messages.c if column.name != "cells"]
+MESSAGE_COLUMNS = [column for column in messages.c if column.name not in ("cells", "evidence")]
 _ALERT_FIELDS = [field.name for field in fields(AlertRecord) if field.name != "messages"]
 _DRAFT_FIELDS = [field.name for field in fields(Draft) if field.name in messages.c]
 _LONGEST_LINK = 500
@@ -35,7 +35,8 @@ def next_intake_tick(db: Connection, seen: int) -> int | None:
 
 def unended(now: float) -> ColumnElement[bool]:
     """Of an alert that is pending or active."""
-    return alerts.c.cancelled_at.is_(None) & (alerts.c.ends_at.is_(None) | (alerts.c.ends_at > now))
+    has_time_left = alerts.c.ends_at.is_(None) | (alerts.c.ends_at > now)
+    return alerts.c.cancelled_at.is_(None) & ~alerts.c.has_expired & has_time_left
 
 
 def alert_row(alert: AlertRecord) -> dict[str, Any]:

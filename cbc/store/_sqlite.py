@@ -59,7 +59,7 @@ class Sqlite(Database):
         except sqlite3.Error as error:
             raise StoreError(f"{self.path}: {error}") from None
 
-    def take_turn(self) -> Callable[[], None]:
+    def lock_commits(self) -> Callable[[], None]:
         return lambda: None
 
     def reading(self) -> AbstractContextManager[Connection]:

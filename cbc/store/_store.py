@@ -1,33 +1,29 @@
 """The queries."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Row, exists, func, insert, select, update
 
-from ..delivery import Snapshot
+from ..delivery import Failure, Snapshot
 from ..planning import Receipt, Target
 from . import _blobs, _rows
-from ._changes import read_changes
+from ._changes import read_changes, read_unsettled
 from ._database import Database, StoreError, StoreFullError
 from ._lease import Lease, require_token
 from ._opening import open_database
-from ._records import AlertRecord, AuditEntry, Changes, Position, Progress, Token
+from ._progress import pack_messages, read_network, write_progress
+from ._records import AlertRecord, AuditEntry, Changes, Position, Progress, Token, Unsettled
 from ._retention import purge_some
 from ._tables import alerts, audit, idempotency, messages, receipt_links, receipts, revisions, settings, state, tokens
 
 # An alert waits for these, so they are built once.
 _NEW_ALERT, _NEW_MESSAGE = insert(alerts).returning(alerts.c.number), insert(messages).returning(messages.c.id)
 _NEW_REVISION = insert(revisions)
-_MESSAGE_PROGRESS = update(messages).where(messages.c.id == bindparam("key"))
-_ALERT_PROGRESS = update(alerts).where(
-    alerts.c.id == bindparam("key"),
-    alerts.c.revision == bindparam("of"),
-    alerts.c.cancelled_at.is_not(None) == bindparam("cancelled"),
-)
 _TOKEN_BY_DIGEST = f"SELECT {', '.join(tokens.c.keys())} FROM tokens WHERE digest = :digest"
 _NAMES_AT_ONCE = 5000
 
@@ -38,7 +34,7 @@ class Store:
     def __init__(self, url: str, *, serving: bool = True, must_exist: bool = False) -> None:
         self._db = db = open_database(url, serving=serving, must_exist=must_exist)
         self.name, self.is_shared, self.lease = db.name, db.is_shared, Lease(db)
-        self.close, self.has_room, self.take_turn = db.close, db.has_room, db.take_turn
+        self.close, self.has_room, self.lock_commits = db.close, db.has_room, db.lock_commits
         self._intake_seen = -1
         try:
             require_not_moved(db)
@@ -76,10 +72,30 @@ class Store:
     ) -> AlertRecord:
         """A new alert, or an update that withdraws the messages before it. Returns it with its ids.
 
-        `repeat_key` is the caller, its idempotency key and a fingerprint of the request.
+        `repeat_key` is the caller, its idempotency key and a fingerprint of the request. A Stop-All is stored even
+        on a full disk, as a cancel is.
         """
-        row, blob = _rows.alert_row(alert), _blobs.pack_target(target)
-        with self._taking_in() as (db, tick):
+        save = partial(self._save_revision, alert, request, target, entry, repeat_key, cancelling, receipt)
+        try:
+            return save()
+        except StoreFullError:  # which has just freed the reserve
+            if alert.kind != "stop-all":
+                raise
+            return save()
+
+    def _save_revision(
+        self,
+        alert: AlertRecord,
+        request: dict[str, Any],
+        target: Target,
+        entry: AuditEntry,
+        repeat_key: tuple[str, str, str] | None,
+        cancelling: Sequence[str],
+        receipt: Receipt | None,
+    ) -> AlertRecord:
+        row = _rows.alert_row(alert)
+        blob = _blobs.pack_target(target)
+        with self._taking_in(vital=alert.kind == "stop-all") as (db, tick):
             if alert.revision == 1:
                 alert = replace(alert, number=db.execute(_NEW_ALERT, row | {"tick": tick}).scalar_one())
             else:
@@ -133,9 +149,9 @@ class Store:
         running = _rows.unended(now)
         by_state = {
             "cancelled": ~standing,
-            "expired": standing & (alerts.c.ends_at <= now),
-            "pending": running & (alerts.c.starts_at > now),
-            "active": running & (alerts.c.starts_at <= now),
+            "expired": standing & ((alerts.c.ends_at <= now) | alerts.c.has_expired),
+            "pending": running & (alerts.c.starts_at > now) & ~alerts.c.has_started,
+            "active": running & ((alerts.c.starts_at <= now) | alerts.c.has_started),
         }
         conditions = [by_state[in_state]] if in_state else []
         with self._db.reading() as db:
@@ -161,29 +177,36 @@ class Store:
 
     def save_progress(self, progress: Progress, token: int | None) -> None:
         """On a shared store, all but the audit entries needs the lease's `token`, or it raises `DeposedError`."""
-        of_messages = [
-            {"key": key, "cells": _blobs.pack_snapshot(snapshot), "counts": counts, "settled_at": settled_at}
-            for key, (snapshot, counts, settled_at) in progress.messages.items()
-        ]
+        message_rows = pack_messages(progress)
         with self._db.writing() as db:
-            if of_messages:
-                if self.is_shared:
-                    require_token(db, token)
-                tick = _rows.next_tick(db)
-                of_alerts = [
-                    {
-                        "key": key,
-                        "of": revision,
-                        "cancelled": cancelled,
-                        "counts": counts,
-                        "stop_pending": pending,
-                        "tick": tick,
-                    }
-                    for key, (revision, cancelled, counts, pending) in progress.alerts.items()
-                ]
-                db.execute(_MESSAGE_PROGRESS, of_messages)
-                db.execute(_ALERT_PROGRESS, of_alerts)
+            if self.is_shared and progress.needs_the_lease:
+                require_token(db, token)
+            write_progress(db, progress, message_rows)
             _rows.append(db, progress.audit)
+
+    def network(self) -> tuple[dict[int, Failure], dict[str, dict[str, Any]]]:
+        """Return the failed cells by their keys, and what each peer has shown of itself."""
+        with self._db.reading() as db:
+            return read_network(db)
+
+    def revive(self, now: float, stopped: Collection[int]) -> list[tuple[AlertRecord, list[Unsettled]]]:
+        """Mark as unexpired, and return, the alerts that have expired although their time has not come at `now`.
+
+        `stopped` has the ids of messages whose expiry may not be stored yet.
+        """
+        early = select(alerts.c.id).where(alerts.c.cancelled_at.is_(None), alerts.c.ends_at > now)
+        standing = messages.c.withdrawn_at.is_(None) & messages.c.alert_id.in_(early)
+        stopped = set(stopped)
+        revived = []
+        with self._db.writing(vital=True) as db:
+            rows = db.execute(select(messages.c.id, messages.c.alert_id, messages.c.settled_at).where(standing))
+            for alert_id in {row.alert_id: None for row in rows if row.settled_at is not None or row.id in stopped}:
+                own = standing & (messages.c.alert_id == alert_id)
+                values = {"has_expired": False, "stop_pending": False, "tick": _rows.next_tick(db)}
+                db.execute(update(alerts).where(alerts.c.id == alert_id), values)
+                db.execute(update(messages).where(own), {"settled_at": None, "evidence": None})
+                revived.append((_rows.read_alerts(db, alerts.c.id == alert_id)[0], read_unsettled(db, own, True)))
+        return revived
 
     def purge(self, before: float) -> Counter[str]:
         """Delete some of what ended `before`. Returns how much of each kind, which is nothing once all is done."""
@@ -239,7 +262,7 @@ class Store:
             return [Token(**row._asdict()) for row in db.execute(select(tokens).order_by(tokens.c.created_at))]
 
     def token(self, digest: str) -> Token | None:
-        """It needs no turn in the store's thread."""
+        """Return the token with this digest. Any thread may call this."""
         rows: list[Any] = self._db.peek(_TOKEN_BY_DIGEST, digest=digest)
         return Token(*rows[0]) if rows else None
 
@@ -277,8 +300,9 @@ def require_not_moved(database: Database) -> None:
 
 def cancel_alerts(db: Connection, entries: Sequence[AuditEntry], tick: int) -> None:
     for entry in entries:
-        values = {"cancelled_at": entry.at, "updated_at": entry.at, "stop_pending": True, "tick": tick}
-        db.execute(update(alerts).where(alerts.c.id == entry.alert_id), values)
+        is_unsettled = exists().where(messages.c.alert_id == entry.alert_id, messages.c.settled_at.is_(None))
+        values = {"cancelled_at": entry.at, "updated_at": entry.at, "stop_pending": is_unsettled, "tick": tick}
+        db.execute(update(alerts).where(alerts.c.id == entry.alert_id).values(values))
         _withdraw(db, entry.alert_id, entry.at)
 
 

@@ -62,6 +62,10 @@ alerts = Table(
     Column("counts", JSON, nullable=False),
     Column("stop_pending", Boolean, nullable=False, server_default=false()),
     Column("tick", Count, nullable=False, server_default="0"),
+    Column("has_started", Boolean, nullable=False, server_default=false()),
+    Column("has_expired", Boolean, nullable=False, server_default=false()),
+    Column("allowed_ids", Text),
+    Column("problems", JSON, nullable=False, server_default="[]"),
     Index("alerts_by_tick", "tick"),
 )
 
@@ -96,9 +100,21 @@ messages = Table(
     Column("settled_at", Double),
     Column("counts", JSON, nullable=False),
     Column("cells", LargeBinary),
+    Column("evidence", LargeBinary),
     Index("messages_by_alert", "alert_id", "revision"),
     Index("messages_by_settling", "settled_at"),
 )
+
+failed_cells = Table(
+    "failed_cells",
+    metadata,
+    Column("cell", BigInteger, primary_key=True, autoincrement=False),
+    Column("since", Double, nullable=False),
+    Column("peer", Text, nullable=False),
+)
+
+peers = Table("peers", metadata, Column("name", Text, primary_key=True), Column("facts", JSON, nullable=False))
+"""What each peer has shown of itself."""
 
 idempotency = Table(
     "idempotency",

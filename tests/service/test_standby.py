@@ -225,7 +225,7 @@ async def test_what_started_just_after_an_unheard_cancel_is_stopped(autojump_clo
 async def test_progress_from_before_a_cancel_does_not_say_that_it_is_stopped(autojump_clock, tmp_path, postgres):
     async with two_cbcs(tmp_path, postgres) as (active, standby):
         posted = await active.post(alert())
-        async with active.service._turns._committing:  # so that it does not hear of the cancel
+        async with active.service._commit_lock._committing:  # so that it does not hear of the cancel
             await standby.cancel(posted)
             await active.service.recorder.store_progress()
             assert (await standby.get(posted))["stop_pending"]
@@ -321,8 +321,8 @@ def test_a_cbc_that_stalls_in_its_turn_holds_nobody_up_and_cannot_commit(postgre
             store.changes(None, 0, False)
         with monkeypatch.context() as patch:
             patch.setattr("cbc.store._postgres._STALLED_MS", 300)
-            give_up = stalled.take_turn()
-        other.take_turn()()
+            give_up = stalled.lock_commits()
+        other.lock_commits()()
         other.cancel(entry := AuditEntry(0, "test", "alert.cancel", "a"))
         with pytest.raises(StoreError, match="another CBC has changed"):
             stalled.cancel(entry)

@@ -201,7 +201,7 @@ class Judge:
             if revision.withdrawn != (said.state == "cancelled"):
                 yield "live: the state is wrong", f"{revision} is {said.state}"
             is_ending = 0 < revision.ends - self._world.machine.wall_time() < _LAST_REPETITION_SECONDS
-            if said.state == "pending" and revision.starts - self._world.machine.wall_time() < 200 or is_ending:
+            if (said.state == "pending" and revision.starts - self._world.machine.wall_time() < 200) or is_ending:
                 yield "live: an alert never starts or ends", str(revision)
             for cell in self._world.cells:
                 yield from self._too_much(cell, alert, said)
@@ -278,8 +278,15 @@ class Judge:
             not said.stop_pending and set(said.statuses.values()) <= {"scheduled", "cancelled"}
             for said in claims.values()
         )
-        will_change = any(claims[a].state == "pending" or a.revisions[-1].ends < world.machine.wall_time() + 99 for a in standing)
-        if not is_settled or will_change or self._setup.cell_list != "right" or not all(map(self._reports, world.cells)):
+        will_change = any(
+            claims[a].state == "pending" or a.revisions[-1].ends < world.machine.wall_time() + 99 for a in standing
+        )
+        if (
+            not is_settled
+            or will_change
+            or self._setup.cell_list != "right"
+            or not all(map(self._reports, world.cells))
+        ):
             return
         before = len(self._knowledge.requests)
         for node in dict.fromkeys(each.node_name for each in world.cells if each.radio == cell.radio):
@@ -287,7 +294,8 @@ class Judge:
         await trio.sleep(40)
         nodes = len({each.node_name for each in world.cells if each.radio == cell.radio})
         reached = sum(
-            len(alert.revisions[-1].pairs) * (3 if any(other.is_etws for other in standing) else 1) for alert in standing
+            len(alert.revisions[-1].pairs) * (3 if any(other.is_etws for other in standing) else 1)
+            for alert in standing
         )
         await self.check()
         if (sent := len(self._knowledge.requests) - before) > nodes * reached + len(standing):
@@ -305,5 +313,9 @@ class Judge:
             is_certain = self._setup.cell_list == "right" and all(map(self._reports, cells))
             is_confirmed = all(set(said.statuses.values()) <= {"cancelled"} for said in claims.values())
             is_updated = any(len(alert.revisions) > 1 for alert in claims)
-            if not (self._world.faults and is_updated) and (not radios or is_certain) and (is_confirmed or not self._world.faults):
+            if (
+                not (self._world.faults and is_updated)
+                and (not radios or is_certain)
+                and (is_confirmed or not self._world.faults)
+            ):
                 raise ViolationError("proportionate: requests go on for nothing", f"to {peer}")

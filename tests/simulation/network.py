@@ -6,7 +6,19 @@ from functools import partial
 
 import trio
 
-from mme_stub import Enb, MmeConfig, bscs_of, enbs_of, gnbs_of, open_amf, open_bsc, open_iwf, open_network, open_rnc, rncs_of
+from mme_stub import (
+    Enb,
+    MmeConfig,
+    bscs_of,
+    enbs_of,
+    gnbs_of,
+    open_amf,
+    open_bsc,
+    open_iwf,
+    open_network,
+    open_rnc,
+    rncs_of,
+)
 from mme_stub.radio._attach import Route, attach
 from sbcap.identities import Plmn
 from sbcap.sctp import AssociationEndedError, Endpoint, MemoryTransport

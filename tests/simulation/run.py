@@ -13,7 +13,7 @@ from unittest.mock import patch
 import trio
 import trio.testing
 
-from cbc.service import _leadership, _remote, _turns, _cell_list
+from cbc.service import _cell_list, _commit_lock, _leadership, _peer_session
 from cbc.store import _sqlite
 from sbcap._tasks import background_tasks
 from tests.simulation.cbc import LEASE_STRETCH
@@ -29,7 +29,9 @@ _IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
 def play(scenario):
     """Return the first `ViolationError`, or None. The same scenario always plays out in the same way."""
     with tempfile.TemporaryDirectory(dir=_IN_MEMORY) as directory, _determined_by(scenario), _logged_errors() as errors:
-        violation = trio.run(_play, scenario, Path(directory) / "cbc", clock=trio.testing.MockClock(autojump_threshold=0))
+        violation = trio.run(
+            _play, scenario, Path(directory) / "cbc", clock=trio.testing.MockClock(autojump_threshold=0)
+        )
     if errors and not violation:
         return ViolationError("internal error", errors[0])
     return violation
@@ -73,7 +75,7 @@ async def _tell(scenario, world, judge):
 
 @contextmanager
 def _watching(knowledge, storm):
-    passed = _remote.Remote.passed
+    passed = _peer_session.PeerSession.on_pdu
 
     def watched(session, data, sent, *more):
         knowledge.passed(session.config.label, session.config.protocol, data, sent)
@@ -81,7 +83,7 @@ def _watching(knowledge, storm):
         if len(knowledge.requests) > _MAX_REQUESTS:
             storm.cancel()
 
-    with patch.object(_remote.Remote, "passed", watched):
+    with patch.object(_peer_session.PeerSession, "on_pdu", watched):
         yield
 
 
@@ -97,7 +99,7 @@ def _determined_by(scenario):
             stack.enter_context(patch.object(_sqlite.Sqlite, "peek", _peek_and_commit))
             stack.enter_context(patch.object(_sqlite.fcntl, "flock", lambda *_: None))
             stack.enter_context(patch.object(_cell_list, "_POLL_SECONDS", 3600))
-            stack.enter_context(patch.object(_turns, "_POLL_SECONDS", LEASE_STRETCH))
+            stack.enter_context(patch.object(_commit_lock, "_POLL_SECONDS", LEASE_STRETCH))
             for name in "_WATCH_SECONDS", "_RENEW_SECONDS", "_GOOD_SECONDS", "_TAKEOVER_SECONDS":
                 stack.enter_context(patch.object(_leadership, name, getattr(_leadership, name) * LEASE_STRETCH))
         yield

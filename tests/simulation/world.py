@@ -66,7 +66,7 @@ class World:
 
     # Senders
 
-    async def send(self, alert, id=4371, languages=1, drill=False, limited=False, starts=0, lasts=0, **area):  # noqa: A002
+    async def send(self, alert, id=4371, languages=1, drill=False, limited=False, starts=0, lasts=0, **area):
         new = Alert(alert, id, languages, drill or id == 4355, limited)
         await self._submit(new, "POST", "/alerts", starts, lasts, **area)
 
@@ -226,7 +226,9 @@ class World:
             revision = alert.revisions[-1]
             if not any(revision.may_cover(cell) for cell in cells):
                 message_id, serial = revision.pairs[0]
-                indication = sbc_ap.WriteReplaceWarningIndication(message_id=message_id, serial=serial, scheduled=report)
+                indication = sbc_ap.WriteReplaceWarningIndication(
+                    message_id=message_id, serial=serial, scheduled=report
+                )
                 self.network.cores[peer].mme._indicate(indication, trio.current_time())
         self.network.cores[peer].pump()
 

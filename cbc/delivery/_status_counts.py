@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sbcap.cells._keys import NO_KEYS, distinct, find
+from sbcap.cells._keys import NO_KEYS, Keys, distinct
 
-from ._ledger import CellState, Snapshot
+from ._cell_status import Snapshot
+from ._evidence import CellState
 
 STATUSES = "cancelled", "scheduled", "unconfirmed", "failed"
 """Where the languages of an alert differ in a cell, the later status counts."""
@@ -19,6 +20,7 @@ _NOT_FAILED = {
     CellState.SENT: 2,
     CellState.STOP_SENT: 2,
     CellState.LAPSED: 2,
+    CellState.LINK_LOST: 2,
 }
 _STATUS = np.array([_NOT_FAILED.get(state, 3) for state in CellState], np.uint8)
 _STATUS_BY_OCTET = _STATUS.tobytes().ljust(256, b"\0")
@@ -47,17 +49,29 @@ def combine(snapshots: Sequence[Snapshot]) -> Snapshot:
 
 
 def with_remains(snapshot: Snapshot, earlier: Snapshot) -> Snapshot:
-    """A cell is not silent while an earlier revision may be on air there, even outside the later area."""
-    heard = np.isin(earlier.states, (CellState.SENT, CellState.SCHEDULED))
-    doubtful = heard | np.isin(earlier.states, (CellState.STOP_SENT, CellState.LAPSED))
-    keys = distinct(np.concatenate([snapshot.keys, earlier.keys[heard]]))
-    states, broadcasts = np.full(len(keys), CellState.CANCELLED, np.uint8), np.zeros(len(keys), np.uint16)
+    """Add the cells in which an earlier revision may still be on air, also those outside the later area."""
+    is_in_doubt = status_of(earlier.states) == STATUSES.index("unconfirmed")
+    if not is_in_doubt.any():
+        return snapshot
+    keys = distinct(np.concatenate([snapshot.keys, earlier.keys[is_in_doubt]]))
+    states = np.full(len(keys), CellState.CANCELLED, np.uint8)
+    broadcasts = np.zeros(len(keys), np.uint16)
     own = np.searchsorted(keys, snapshot.keys)
-    states[own], broadcasts[own] = snapshot.states, snapshot.broadcasts
-    rows, there = find(keys, earlier.keys[doubtful])
-    rows, remains = rows[there], earlier.states[doubtful][there]
-    states[rows] = np.where(states[rows] == CellState.CANCELLED, remains, states[rows])
+    states[own] = snapshot.states
+    broadcasts[own] = snapshot.broadcasts
+    rows = np.searchsorted(keys, earlier.keys[is_in_doubt])
+    states[rows] = np.where(states[rows] == CellState.CANCELLED, earlier.states[is_in_doubt], states[rows])
     return Snapshot(keys, states, broadcasts)
+
+
+def unconfirmed(snapshot: Snapshot) -> Snapshot:
+    """Return stored cells as they stand while no CBC hears from the peers."""
+    states = np.where(snapshot.states == CellState.SCHEDULED, np.uint8(CellState.LINK_LOST), snapshot.states)
+    return snapshot._replace(states=states)
+
+
+def unsent(keys: Keys) -> Snapshot:
+    return Snapshot(keys, np.full(len(keys), CellState.WAITING, np.uint8), np.zeros(len(keys), np.uint16))
 
 
 def count_statuses(snapshot: Snapshot) -> dict[str, int]:

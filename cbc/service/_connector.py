@@ -1,4 +1,4 @@
-"""How each kind of peer is called, and how its calls are taken."""
+"""How the CBC connects to each kind of peer, and listens for those that connect to it."""
 
 import ssl
 from collections.abc import AsyncIterator
@@ -10,30 +10,34 @@ from sbcap.sctp import Association, Endpoint, Listener, Transport
 from sbcap.tcp import Connection, TcpListener, Url
 
 from ..config import AmfConfig, BscConfig, Config, IwfConfig, NamfConfig, PeerConfig, parse_address
-from ..links._amf_orders import open_namf
-from ..links._controller_orders import open_controller_orders
-from ..links._interface import Link, Sink
-from ..links._sbc_orders import open_sbc
+from ..links._amf import open_namf_link
+from ..links._bsc_rnc import open_controller_link
+from ..links._interface import Link, PeerEvents
+from ..links._mme import open_mme_link
 from ..links._translation import Translator
 
-Call = Association | Connection
+AnyConnection = Association | Connection
 Opening = AbstractAsyncContextManager[Link]
 
 
-class Wiring:
+class Connector:
+    """Makes links, each of the protocol that its peer speaks."""
+
     def __init__(self, config: Config, transport: Transport) -> None:
         self.listeners: dict[str, Listener | TcpListener] = {}
         """By the protocol of those who call there."""
         self.listening: dict[str, str] = {}
         """Their URLs."""
-        self._config, self._transport = config, transport
+        self._config = config
+        self._transport = transport
         self._inbox: Inbox | None = None
         self._tls: ssl.SSLContext | None = None
 
     @asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
         """Raises `SctpError`, `TcpError` or `OSError` if it cannot listen, or cannot speak some peer's URL."""
-        config, transport = self._config, self._transport
+        config = self._config
+        transport = self._transport
         for peer in config.peers:
             if peer.url and peer.protocol == "sbcap":
                 transport.backend_for(Endpoint.parse(peer.url, sbc_ap.PORT))
@@ -61,37 +65,45 @@ class Wiring:
                 self._inbox = await stack.enter_async_context(opening)
             yield
 
+    def timeout_of(self, peer: PeerConfig) -> float:
+        """Return the seconds that a peer has for each response."""
+        config = self._config
+        timeouts = {"amf": config.namf.timeout, "bsc": config.cbsp.timeout, "rnc": config.sabp.timeout}
+        return timeouts.get(peer.kind, config.sbc.timeout)
+
     @asynccontextmanager
-    async def call(self, peer: PeerConfig, sink: Sink) -> AsyncIterator[Link]:
+    async def connect(self, peer: PeerConfig, events: PeerEvents) -> AsyncIterator[Link]:
         """Raises `SctpError` or `TcpError` if the peer cannot be reached."""
         assert peer.url
-        config, transport = self._config, self._transport
+        transport = self._transport
+        opening: Opening
         if isinstance(peer, AmfConfig):
             assert self._inbox
             url = Url.parse(peer.url)
             tls = self._tls if url.scheme == "https" else None
-            opening: Opening = open_namf(
-                transport.tcp, url, self._inbox, config.namf.timeout, tls, sink, Translator(True)
+            opening = open_namf_link(
+                transport.tcp, url, self._inbox, self.timeout_of(peer), tls, peer.subscribe, events
             )
         elif peer.protocol == "sbcap":
             endpoint = Endpoint.parse(peer.url, sbc_ap.PORT)
-            opening = self.over(await transport.connect(endpoint, timers=config.sbc.timers), peer, sink)
+            opening = self.over(await transport.connect(endpoint, timers=self._config.sbc.timers), peer, events)
         else:
-            opening = self.over(await transport.tcp.connect(Url.parse(peer.url).address), peer, sink)
+            opening = self.over(await transport.tcp.connect(Url.parse(peer.url).address), peer, events)
         async with opening as link:
             yield link
 
-    def over(self, call: Call, peer: PeerConfig, sink: Sink) -> Opening:
-        config = self._config
-        if isinstance(call, Association):
+    def over(self, connection: AnyConnection, peer: PeerConfig, events: PeerEvents) -> Opening:
+        """Return a link on a connection that is up already."""
+        timeout = self.timeout_of(peer)
+        if isinstance(connection, Association):
             translator = Translator(True, peer.test_flag) if isinstance(peer, IwfConfig) else Translator()
-            return open_sbc(call, f"{peer.title} {peer.label}", config.sbc.timeout, sink, translator)
+            return open_mme_link(connection, f"{peer.title} {peer.label}", timeout, events, translator)
         if isinstance(peer, BscConfig):
-            return open_controller_orders(call, peer.dialect, config.cbsp.timeout, config.cbsp.keep_alive, sink)
-        return open_controller_orders(call, None, config.sabp.timeout, 0, sink)
+            return open_controller_link(connection, peer.dialect, timeout, self._config.cbsp.keep_alive, events)
+        return open_controller_link(connection, None, timeout, 0, events)
 
 
-def calls_from(peer: PeerConfig, host: str) -> bool:
+def may_connect_from(peer: PeerConfig, host: str) -> bool:
     return host in peer.accept or (peer.kind == "rnc" and Url.parse(peer.url or "").address.host == host)
 
 

@@ -1,0 +1,165 @@
+"""Applying the rules of `_preemption`: holding writes back, and restoring what a write has taken off the air."""
+
+from dataclasses import replace
+
+from sbcap.cells._keys import RADIO_SHIFT, Keys
+from sbcap.identities import Radio
+
+from . import _evidence as evidence
+from . import _portions as portions
+from . import _preemption as preemption
+from ._coverage import Coverage
+from ._index import MessageIndex
+from ._model import Instant, MessageDelivery, PeerQueue, PeerRequest, Phase, Portion
+from ._peers import Peer, Pool
+from ._rounds import SOON_SECONDS, Rounds
+
+
+class Displacement:
+    """Keeps the most important warning on air in each cell, and the others wherever there is room."""
+
+    def __init__(self, index: MessageIndex, rounds: Rounds, changed: dict[MessageDelivery, None]) -> None:
+        self._index = index
+        self._rounds = rounds
+        self._changed = changed
+        self._most_important: dict[Pool, MessageDelivery] = {}
+        self._primaries: dict[MessageDelivery, None] = {}
+        """The messages that may have a primary notification on air in GSM, also those that are being stopped."""
+
+    def on_start(self, message: MessageDelivery) -> None:
+        for pool in message.pools.keys() & self._most_important.keys():
+            self._most_important[pool] = max(self._most_important[pool], message, key=preemption.importance)
+
+    def on_withdrawal(self, message: MessageDelivery, now: Instant) -> None:
+        """Write what this message has held back. It must have left the index."""
+        self._most_important = {pool: top for pool, top in self._most_important.items() if top is not message}
+        held = list(message.holds_back)
+        message.holds_back.clear()
+        for delivery in message.pools.values():
+            while delivery.held_back_by:
+                del delivery.held_back_by.popitem()[0].holds_back[delivery]
+        for delivery in held:
+            del delivery.held_back_by[message]
+            for radio in delivery.pool.radios & message.target.routes.keys():
+                self._undo(evidence.doubted, delivery.message, portions.coverage_of_message(message, radio))
+            delivery.accepted.clear()
+            self._rounds.begin(delivery, now)
+
+    def on_finish(self, message: MessageDelivery) -> None:
+        self._primaries.pop(message, None)
+
+    def note_possibly_written(self, message: MessageDelivery) -> None:
+        if message.draft.warning_type and Radio.GSM in message.target.routes:
+            self._primaries[message] = None
+
+    def rivals(self, message: MessageDelivery, pool: Pool) -> tuple[MessageDelivery, ...]:
+        """Return the other primary notifications that this message's GSM cells may have."""
+        others = (other for other in self._primaries if other is not message and pool in other.pools)
+        return tuple(other for other in others if other.target.may_meet(message.target))
+
+    def clear_the_way(self, queue: PeerQueue, portion: Portion) -> tuple[list[Portion], list[MessageDelivery]]:
+        """Return what can be sent of a write, and the more important warnings of which that keeps clear."""
+        delivery = queue.delivery
+        message = delivery.message
+        pool = delivery.pool
+        if not preemption.displaces(message, portion, pool):
+            return [portion], []
+        coverage = portions.coverage_of_request(message, portion, queue.peer)
+        spared = [other for other in self._index.meeting(coverage) if preemption.holds_back(other, message, pool)]
+        in_the_way = [other for other in spared if _may_meet(other, coverage, pool)]
+        if not in_the_way:
+            return [portion], spared
+        remainder = preemption.keep_clear(delivery, portion, queue.peer, in_the_way)
+        message.cells.apply(evidence.held_back, remainder.held_rows)
+        for other in in_the_way:
+            other.holds_back[delivery] = None
+            delivery.held_back_by[other] = None
+        if portion.is_whole:  # from here on, the evidence of each cell says what is left
+            delivery.accepted.setdefault(queue.peer, set()).update(portion.parts)
+        self._changed[message] = None
+        return remainder.portions, spared
+
+    def on_sent(self, request: PeerRequest) -> None:
+        for victim, coverage in self._victims(request):
+            self._undo(evidence.doubted, victim, coverage)
+
+    def on_carried_out(self, request: PeerRequest, now: Instant, *, was_refused: bool = False) -> None:
+        """Write again what the request may have displaced, through the same peer so that the order holds."""
+        peer = request.peer
+        for victim, coverage in self._victims(request):
+            stays_off = not was_refused and preemption.holds_back(request.message, victim, peer.pool)
+            cannot_coexist = victim.draft.replaces_others or peer.pool.carries_one_warning
+            self._undo(evidence.removed if stays_off and cannot_coexist else evidence.doubted, victim, coverage)
+            for delivery in victim.pools.values():
+                if delivery.pool is not peer.pool:
+                    self._rounds.check_within(delivery, SOON_SECONDS, now)
+                elif (restart := request.portion.restart) and restart.node:
+                    self._rounds.send(delivery, peer, list(portions.reloads(delivery, restart)), now)
+                else:
+                    self._rounds.send(delivery, peer, list(portions.overlapping(delivery, coverage)), now)
+
+    def on_reported(self, message: MessageDelivery, peer: Peer, keys: Keys, now: Instant) -> None:
+        """Restore what an ETWS write has displaced in cells that lie elsewhere than the CBC had thought."""
+        if not message.draft.replaces_others or peer.pool.of_controllers:
+            return
+        victims = [other for other in self._index.with_cells(keys) if other is not message]
+        for radio in sorted(peer.pool.radios & message.target.routes.keys()):
+            planned = replace(portions.coverage_of_message(message, radio), cells=message.target.keys)
+            for victim in victims:
+                rows = victim.cells.rows_of_keys(keys[keys >> RADIO_SHIFT == radio])
+                rows = rows[~planned.may_include(victim.cells.keys[rows], victim.cells.areas[rows])]
+                if len(rows):
+                    victim.cells.apply(evidence.doubted, rows)
+                    self._changed[victim] = None
+                    for delivery in victim.pools.values():
+                        self._rounds.check_within(delivery, SOON_SECONDS, now)
+
+    def remind(self, queue: PeerQueue, now: Instant) -> None:
+        """Write the most important warning last to a peer that may carry only one, and would never say so."""
+        peer = queue.peer
+        if peer.confirms_writes or peer.limits.concurrent is not None or peer.pool.of_controllers:
+            return
+        message = queue.delivery.message
+        languages = [each for each in message.siblings if each.phase is Phase.WRITING and peer.pool in each.pools]
+        reminded = [max(languages, key=preemption.importance)] if languages else []
+        if top := self._most_important_in(peer.pool):
+            reminded.append(top)
+        for each in dict.fromkeys(reminded):
+            if each is not message:
+                delivery = each.pools[peer.pool]
+                reminders = [replace(portions.whole(each, index), is_reminder=True) for index in delivery.parts]
+                self._rounds.send(delivery, peer, reminders, now)
+
+    def _most_important_in(self, pool: Pool) -> MessageDelivery | None:
+        if pool not in self._most_important:
+            messages = [message for message in self._index if pool in message.pools]
+            if not messages:
+                return None
+            self._most_important[pool] = max(messages, key=preemption.importance)
+        return self._most_important[pool]
+
+    def _victims(self, request: PeerRequest) -> list[tuple[MessageDelivery, Coverage]]:
+        message = request.message
+        pool = request.peer.pool
+        if request.is_stop != message.is_stop_all or not preemption.displaces(message, request.portion, pool):
+            return []
+        if request.portion.is_reminder:  # or each of two warnings would be written after the other for ever
+            return []
+        coverage = portions.coverage_of_request(message, request.portion, request.peer)
+        spared = set(request.spared)
+        return [
+            (other, coverage)
+            for other in self._index.meeting(coverage)
+            if other not in spared and preemption.is_displaced_by(other, message, pool)
+            if _may_meet(other, coverage, pool)
+        ]
+
+    def _undo(self, event: evidence.Event, victim: MessageDelivery, coverage: Coverage) -> None:
+        victim.cells.apply(event, portions.rows_in(victim, coverage))
+        self._changed[victim] = None
+
+
+def _may_meet(message: MessageDelivery, coverage: Coverage, pool: Pool) -> bool:
+    if pool.ignores_areas:
+        return pool in message.pools
+    return coverage.may_meet(portions.coverage_of_message(message, coverage.radio))
