@@ -24,7 +24,9 @@ __all__ = ["Config", "load_config"]
 DEFAULT_LISTEN, DEFAULT_DB = "127.0.0.1:8080", "sqlite:///cbc.db"
 PEER_KINDS = "mme", "iwf", "amf", "bsc", "rnc"
 _LIKE = {
-    "vectorcore": PeerLimits(request_indications="stops", stop_all=False, tai_list=False, refresh_seconds=60),
+    "vectorcore": PeerLimits(
+        request_indications="stops", concurrent=True, stop_all=False, tai_list=False, refresh_seconds=60
+    ),
     "open5gs-omnitouch": PeerLimits(
         request_indications="never", concurrent=False, count_zero=False, stop_all=False, areas=False
     ),

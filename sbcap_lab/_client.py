@@ -190,8 +190,7 @@ class Client:
                 alert = alert | self.call("GET", _path(alert["id"]))
         finally:
             self._show(alert)
-        cells = alert["cells"]
-        return REFUSED if alert["state"] == "active" and cells["failed"] == cells["targeted"] > 0 else DONE
+        return REFUSED if _has_failed(alert, has_waited=wait > 0) else DONE
 
     def _show(self, alert: Document) -> None:
         if self._as_json:
@@ -232,6 +231,17 @@ def _is_unsettled(alert: Document) -> bool:
     return alert["state"] != "pending" and bool(alert["stop_pending"] or cells["unconfirmed"] or cells["scheduled"])
 
 
+def _has_failed(alert: Document, has_waited: bool) -> bool:
+    """Return whether an alert is refused everywhere, or a Stop-All may have left other senders' warnings on air."""
+    cells = alert["cells"]
+    kinds = {problem["kind"] for problem in alert.get("problems", ())}
+    if alert["kind"] == "stop-all":
+        return has_waited and "stop-all-unconfirmed" in kinds
+    if alert["state"] != "active":
+        return False
+    return bool(cells["failed"] == cells["targeted"] and (cells["failed"] or "refused" in kinds))
+
+
 def _summary(alert: Document) -> str:
     cells = alert["cells"]
     if alert["state"] == "pending":
@@ -240,10 +250,15 @@ def _summary(alert: Document) -> str:
         return (
             f"confirmed on air in {count(cells['scheduled'], 'cell')}" if cells["scheduled"] else "confirmed in no cell"
         )
+    silent = (
+        f"confirmed silent in {count(cells['cancelled'], 'cell')}" if cells["cancelled"] else "confirmed in no cell"
+    )
+    if alert["stop_pending"]:
+        return f"{silent}; the stop is still being sent"
     return (
-        "but a peer has yet to take the stop"
-        if alert["stop_pending"]
-        else f"confirmed silent in {count(cells['cancelled'], 'cell')}"
+        f"{silent}, and unconfirmed in {cells['unconfirmed']:,}"
+        if cells["cancelled"] and cells["unconfirmed"]
+        else silent
     )
 
 
@@ -253,4 +268,5 @@ def _rows(alert: Document) -> Iterator[tuple[str, str]]:
         repeats = f"every {alert['repeat_seconds']} s" if alert["repeat_seconds"] else "once"
         yield "schedule", f"{repeats} from {alert['starts']} until {alert['expires'] or 'it is cancelled'}"
     yield "cells", ", ".join(f"{number:,} {name}" for name, number in alert["cells"].items())
+    yield from (("problem", problem["text"]) for problem in alert.get("problems", ()))
     yield from (("note", note) for note in alert["notes"])

@@ -6,7 +6,7 @@ from ._evidence import CellState
 from ._failed_cells import Failure
 from ._model import Instant, MessageDelivery, Outcome, PeerRequest, PeerResponse, Phase, WarningKey
 from ._peers import Peer, PeerFacts, PeerLimits, Pool
-from ._problems import Problem, is_stop_pending, problems_of
+from ._problems import Problem, is_stop_pending, problems_of, radios_with_unknown_remains
 from ._reports import CellReport, ReportedCells, Restart
 from ._status_counts import STATUSES, combine, count_statuses, status_of, unconfirmed, unsent, with_remains
 from ._stored import StoredEvidence, evidence_to_store, restore
@@ -38,6 +38,7 @@ __all__ = [
     "evidence_to_store",
     "is_stop_pending",
     "problems_of",
+    "radios_with_unknown_remains",
     "restore",
     "status_of",
     "unconfirmed",

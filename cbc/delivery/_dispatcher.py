@@ -84,9 +84,10 @@ class Dispatcher:
         return min(self._timers.deadline, now.monotonic + self._wall_timers.deadline - now.wall)
 
     def expire(self, now: Instant) -> None:
+        now = Instant(now.monotonic + _ROUNDING_SECONDS, now.wall + _ROUNDING_SECONDS)
         self._cells.apply_reports(now)
-        self._wall_timers.run_due(now.wall + _ROUNDING_SECONDS, now)
-        self._timers.run_due(now.monotonic + _ROUNDING_SECONDS, now)
+        self._wall_timers.run_due(now.wall, now)
+        self._timers.run_due(now.monotonic, now)
 
     def requests(self, now: Instant) -> Iterator[PeerRequest]:
         """Yield what is to be sent now. Each request must get exactly one `on_response`."""
@@ -123,6 +124,8 @@ class Dispatcher:
         if message.phase is Phase.PENDING:
             return unsent(message.cells.keys)
         snapshot = message.cells.snapshot()
+        if message.phase is not Phase.WRITING and message.draft.ends <= now.wall:
+            snapshot.states[snapshot.states == CellState.LINK_LOST] = CellState.LAPSED
         for delivery in message.pools.values():
             if delivery.timed_out and not message.is_stop_all and not delivery.pool.of_controllers:
                 rows = message.cells.rows_of_parts(delivery.parts)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from sbcap.identities import Radio
+
 from . import _due as due
 from . import _evidence as evidence
 from ._model import MessageDelivery, Phase, PoolDelivery
@@ -76,3 +78,15 @@ def is_stop_pending(message: MessageDelivery, now: float) -> bool:
         if is_chased and due.has_cells_to_stop(delivery, evidence.may_still_broadcast):
             return True
     return not message.pools
+
+
+def radios_with_unknown_remains(message: MessageDelivery) -> set[Radio]:
+    """Return the radios on which a message that is being stopped may be on air in cells that it does not list."""
+    radios = set()
+    for delivery in message.pools.values():
+        pool = delivery.pool
+        is_blind = pool.ignores_areas or not any(peer.facts.indicates for peer in pool.peers)
+        for index in set[int]().union(*delivery.written.values()):
+            if is_blind or due.has_unknown_cells_to_stop(message, index, evidence.needs_stop):
+                radios.add(message.target.parts[index].radio)
+    return radios

@@ -1,11 +1,12 @@
 """From the states of an alert's messages to one status for each cell."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sbcap.cells._keys import NO_KEYS, Keys, distinct
+from sbcap.cells._keys import NO_KEYS, RADIO_SHIFT, Keys, distinct, find
+from sbcap.identities import Radio
 
 from ._cell_status import Snapshot
 from ._evidence import CellState
@@ -48,8 +49,15 @@ def combine(snapshots: Sequence[Snapshot]) -> Snapshot:
     return Snapshot(keys, states, broadcasts)
 
 
-def with_remains(snapshot: Snapshot, earlier: Snapshot) -> Snapshot:
-    """Add the cells in which an earlier revision may still be on air, also those outside the later area."""
+def with_remains(snapshot: Snapshot, earlier: Snapshot, anywhere_on: Collection[Radio] = ()) -> Snapshot:
+    """Add the cells in which an earlier revision may still be on air, also those outside the later area.
+
+    On the radios `anywhere_on`, it may also be in cells for which it has no evidence.
+    """
+    if anywhere_on:
+        is_exposed = np.isin(snapshot.keys >> RADIO_SHIFT, list(anywhere_on)) & ~find(earlier.keys, snapshot.keys)[1]
+        is_exposed &= snapshot.states == CellState.CANCELLED
+        snapshot = snapshot._replace(states=np.where(is_exposed, np.uint8(CellState.STOP_SENT), snapshot.states))
     is_in_doubt = status_of(earlier.states) == STATUSES.index("unconfirmed")
     if not is_in_doubt.any():
         return snapshot

@@ -12,6 +12,7 @@ from ..delivery import (
     Snapshot,
     is_stop_pending,
     problems_of,
+    radios_with_unknown_remains,
     restore,
     with_remains,
 )
@@ -92,7 +93,8 @@ class LiveAlerts:
             for earlier in live.messages:
                 if earlier not in current:
                     remains = dispatcher.snapshot(earlier, now)
-                    snapshots = [with_remains(snapshot, remains) for snapshot in snapshots]
+                    radios = radios_with_unknown_remains(earlier)
+                    snapshots = [with_remains(snapshot, remains, radios) for snapshot in snapshots]
         return snapshots
 
     def has_ended(self, live: LiveAlert) -> bool:

@@ -95,7 +95,9 @@ class Peers:
         return [session.to_json() for session in self._sessions.values()]
 
     def gaps(self) -> list[dict[str, str | None]]:
-        return [session.latest_gap() for session in self._sessions.values()]
+        """Return the latest gap of each peer. Those that have not ended come first, and then the latest."""
+        gaps = [session.latest_gap() for session in self._sessions.values()]
+        return sorted(gaps, key=lambda gap: (gap["until"] is None, gap["until"] or ""), reverse=True)
 
     # Terms
 

@@ -256,11 +256,11 @@ async def test_an_alert_is_not_silent_while_an_earlier_revision_is_on_air(autoju
         lab.wires.cut("mme")
         await trio.sleep(60)
         await lab.call("PUT", f"/alerts/{posted['id']}", alert({"cells": ["001-01-257", "001-01-2817"]}))
-        assert (await lab.cancel(posted))["cells"] == counts(31, scheduled=30, cancelled=1)
+        assert (await lab.cancel(posted))["cells"] == counts(31, unconfirmed=30, cancelled=1)
         await trio.sleep(1)
         await lab.crash()
         await lab.start_cbc()
-        assert (await lab.get(posted))["cells"]["scheduled"] == len(lab.on_air()) == 30
+        assert ((await lab.get(posted))["cells"], len(lab.on_air())) == (counts(31, unconfirmed=31), 30)
         lab.wires.blocked.clear()
         await trio.sleep(100)
         assert ((await lab.get(posted))["cells"]["scheduled"], lab.on_air(), lab.service.live.by_id) == (0, {}, {})

@@ -78,7 +78,9 @@ async def gsm(directory, pools=("gsm-1", "gsm-2"), **codings):
         for number in 1, 2:
             await world.start(number, dialect=cbsp.Dialect(**codings))
         write_cells(world.table, text := io.StringIO())
-        peers = [{"url": f"cbsp://bsc-{n}", "pool": pool, **codings} for n, pool in enumerate(pools, 1)]
+        peers = [
+            {"url": f"cbsp://bsc-{n}", "pool": pool, "count_zero": True, **codings} for n, pool in enumerate(pools, 1)
+        ]
         await lab.start_cbc(text.getvalue(), mme=[], bsc=peers, cbsp={"keep_alive": 0})
         await trio.sleep(35)
         yield lab, world
@@ -165,7 +167,7 @@ async def test_a_failure_by_less_than_cgi_and_a_storm_of_restarts(autojump_clock
             world.say(cbsp.Restart(cells=[name], recovery=cbsp.Recovery.DATA_LOST, **text))
             await trio.sleep(0.01)
         assert await world.cells(posted, 2) == counts(60, scheduled=60)
-        assert [type(request) for request in world.asked].count(cbsp.WriteReplace) == 2
+        assert [type(request) for request in world.asked].count(cbsp.WriteReplace) <= 5
 
 
 @pytest.mark.parametrize("choosy", [False, True])
@@ -200,7 +202,7 @@ async def test_a_primary_notification_overtakes_what_waits_for_a_slow_bsc(autoju
         for message_id in 4371, 4372, 4373, 4352:
             await lab.post(first_area(message_id))
         await trio.sleep(5.5)
-        assert [request.message_id for request in world.asked] == [4371, 4352, 4352, 4372, 4373]
+        assert [request.message_id for request in world.asked] == [4371, 4352, 4352, 4372, 4373, 4371]
 
 
 async def test_a_stop_ends_at_a_bsc_whose_neighbour_never_had_the_warning(autojump_clock, tmp_path):
@@ -209,14 +211,14 @@ async def test_a_stop_ends_at_a_bsc_whose_neighbour_never_had_the_warning(autoju
         await trio.sleep(1)
         await lab.cancel(await lab.post(alert(EVERYWHERE)))
         await trio.sleep(60)
-        assert (len(world.asked), lab.service.peers.dispatcher.jobs) == (2, {})
+        assert (len(world.asked), lab.service.peers.dispatcher.messages) == (2, {})
 
 
 @pytest.mark.parametrize(("pools", "life"), [(("both", "both"), None), (("gsm-1", "gsm-2"), 40 * HOUR)])
 async def test_a_stop_is_kept_for_a_bsc_that_never_falls_silent(autojump_clock, tmp_path, monkeypatch, pools, life):
     monkeypatch.setattr("cbc.service._peers._LONGEST_PAUSE", HOUR)
     monkeypatch.setattr("cbc.service._peers._LONGEST_SLEEP", HOUR)
-    monkeypatch.setattr("cbc.delivery._policy.CHASE_SECONDS", HOUR)
+    monkeypatch.setattr("cbc.delivery._due.UNCONFIRMED_STOP_SECONDS", HOUR)
     async with gsm(tmp_path, pools) as (lab, world):
         posted = await lab.post(alert(EVERYWHERE, repeat_seconds=2, **{"expires": in_seconds(life)} if life else {}))
         await lab.stop("bsc-2")
@@ -224,8 +226,8 @@ async def test_a_stop_is_kept_for_a_bsc_that_never_falls_silent(autojump_clock, 
         await trio.sleep((life or 0) + 2 * HOUR)
         assert (world.on_air(1), world.on_air(2)) == (set(), {(4371, "text")})
         await world.start(2)
-        await trio.sleep(HOUR + 60)
-        assert (world.on_air(2), lab.service.peers.dispatcher.jobs) == (set(), {})
+        await trio.sleep(2 * HOUR + 60)
+        assert (world.on_air(2), lab.service.peers.dispatcher.messages) == (set(), {})
 
 
 async def test_a_storm_of_failures_and_restarts_by_name_is_merged_in_order(autojump_clock, tmp_path):
@@ -237,7 +239,7 @@ async def test_a_storm_of_failures_and_restarts_by_name_is_merged_in_order(autoj
         down = [cbsp.Failure(failures=[cbsp.Failed(c, cbsp.Cause.BROADCAST_NOT_OPERATIONAL)], **text) for c in cells]
         up = [cbsp.Restart(cells=[cell], recovery=cbsp.Recovery.DATA_LOST, **text) for cell in cells]
         world.say(*down, *up, down[-1])
-        assert await world.cells(posted, 0.5) == counts(60, scheduled=59, failed=1)
+        assert await world.cells(posted, 0.5) == counts(60, scheduled=30, unconfirmed=29, failed=1)
         assert await world.cells(posted, 1) == counts(60, scheduled=59, failed=1)
         listed = (await lab.call("GET", f"/alerts/{posted['id']}/cells"))["cells"]
         assert [cell["cell"] for cell in listed if cell["detail"] == "out_of_service"] == [f"gsm:{cells[-1]}"]

@@ -28,6 +28,7 @@ async def fill(lab, db):
     await lab.api.post("/alerts", content=(ROOT / "examples/cancel.cap.xml").read_bytes())
     await trio.sleep(0.1)
     running = await lab.post(alert(), headers={"Idempotency-Key": "once"})
+    lab.enbs[-1].fail()
     token = (await lab.call("POST", "/tokens", {"name": "county", "role": "sender"}, 201))["token"]
     await trio.sleep(1)
     return running, token
@@ -95,7 +96,7 @@ async def test_a_store_moves_to_postgresql_with_its_alerts_on_air(autojump_clock
 
 async def test_retention_deletes_only_what_has_long_ended(autojump_clock, tmp_path, db, monkeypatch):
     for name in "SETTLE_SECONDS", "CONFIRM_SECONDS":
-        monkeypatch.setattr(f"cbc.delivery._policy.{name}", 2)
+        monkeypatch.setattr(f"cbc.delivery._rounds.{name}", 2)
     async with empty_lab(tmp_path) as lab:
         running, _ = await fill(lab, db)
         later = await lab.post(alert(expires=in_seconds(2.5 * DAY)))

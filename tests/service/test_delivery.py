@@ -32,6 +32,11 @@ def accepted(request):
     return kind(message_id=request.message_id, serial=request.serial, cause=0)
 
 
+def scheduled(request, cells):
+    report = sbcap.protocols.AreaReport(CellList(cells))
+    return sbcap.WriteReplaceWarningIndication(message_id=request.message_id, serial=request.serial, scheduled=report)
+
+
 def hosts(lab):
     return [host for host, _ in lab.wires.take()]
 
@@ -87,7 +92,7 @@ async def test_reconnection_backs_off_and_delivers_a_cancel_made_meanwhile(autoj
         lab.wires.cut("mme")
         await trio.sleep(10)
         cancelled = await lab.cancel(posted)
-        assert (cancelled["stop_pending"], cancelled["cells"]) == (True, counts(30, scheduled=30))
+        assert (cancelled["stop_pending"], cancelled["cells"]) == (True, counts(30, unconfirmed=30))
         assert (await lab.call("GET", "/peers"))["peers"][0]["state"] == "down"
         await trio.sleep(600)
         assert (70 < len(calls) < 160, len(lab.on_air())) == (True, 30)
@@ -112,7 +117,7 @@ async def test_an_mme_with_no_indications_confirms_nothing(autojump_clock, tmp_p
         posted = await lab.post(alert())
         await trio.sleep(1000)
         assert ((await lab.get(posted))["cells"], len(lab.on_air())) == (counts(30, unconfirmed=30), 30)
-        assert [request.number_of_broadcasts for _, request in lab.wires.sent] == [0, 65535]
+        assert [request.number_of_broadcasts for _, request in lab.wires.sent] == [65535, 65535, 65530, 65525, 65520]
         assert ((await lab.cancel(posted))["cells"], lab.on_air()) == (counts(30, unconfirmed=30), {})
     assert caplog.text.count("has sent no indications") == 1
 
@@ -156,7 +161,7 @@ async def test_with_no_enb_nothing_is_on_air_until_one_comes(autojump_clock, tmp
         assert (await lab.get(posted))["cells"] == counts(3, scheduled=3)
 
 
-async def test_a_restart_reloads_that_enb_with_the_remaining_count_and_a_duplicate_does_not(autojump_clock, tmp_path):
+async def test_a_restart_reloads_that_enb_with_the_remaining_count_and_a_duplicate_waits(autojump_clock, tmp_path):
     async with empty_lab(tmp_path) as lab:
         accept = await lab.puppet_mme()
         await lab.start_cbc(cell_csv(12))
@@ -165,7 +170,9 @@ async def test_a_restart_reloads_that_enb_with_the_remaining_count_and_a_duplica
         for area in {"cells": ["001-01-258", "001-01-513"]}, {"tais": ["001-01-2"]}:
             await lab.post(alert(area, expires=in_seconds(600)))
         write, other = await mme.heard()
-        await mme.send(accepted(write), accepted(other))
+        second_area = [f"001-01-{256 * enb + n}" for enb in (11, 12) for n in (1, 2, 3)]
+        await mme.send(accepted(write), scheduled(write, write.warning_area))
+        await mme.send(accepted(other), scheduled(other, second_area))
         await trio.sleep(250)
         [reload] = await mme.ask(RESTART)
         changes = {"tais": None, "warning_area": CellList(["001-01-258"]), "enb": GlobalEnbId.parse("001-01-1")}

@@ -1,7 +1,5 @@
 """One alert on every radio, through every kind of link."""
 
-import os
-import random
 from dataclasses import replace
 
 import pytest
@@ -13,7 +11,7 @@ from sbcap.cbs import Content
 from sbcap.identities import Radio
 from sbcap.namf._mapping import to_indication
 from tests.service.generations import SETTINGS, all_generations
-from tests.service.rig import alert, counts, in_seconds, now, pairs
+from tests.service.rig import alert, counts, in_seconds, pairs
 
 EVERYWHERE = {"whole_network": True}
 AROUND = {"circles": [{"lat": 35.35, "lon": -97.5, "radius_m": 1500}]}
@@ -92,77 +90,6 @@ async def test_with_no_cell_list_and_with_the_test_flag(autojump_clock, tmp_path
 def test_a_wrong_peer_is_refused_by_name(settings, cause):
     with pytest.raises(ValueError, match=cause):
         load_config(None, settings)
-
-
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SBCAP_MODEL_SEEDS", "1"))))
-async def test_every_radio_ends_up_as_the_store_says(autojump_clock, tmp_path, monkeypatch, seed):
-    """As `test_model`, over all five kinds of link."""
-    monkeypatch.setattr(trio._core._run, "_ALLOW_DETERMINISTIC_SCHEDULING", True)
-    monkeypatch.setattr(trio._core._run, "_r", random.Random(seed))
-    rng, model = random.Random(seed), {}
-    async with all_generations(tmp_path) as (lab, world):
-        area_of = {name: cell.radio.name_of(cell.tai) for name, cell in world.cells.items()}
-
-        async def send():
-            tais = rng.sample(sorted(set(area_of.values())), rng.choice([0, 1, 4]))
-            cells, life = rng.sample(list(area_of), rng.choice([0, 5, 80])), rng.choice([20, 5000, None])
-            meant = {name for name, area in area_of.items() if name in cells or area in tais}
-            body = alert({"tais": tais, "cells": cells} if meant else EVERYWHERE, rng.choice([4370, 4371, 4352]))
-            body |= {"repeat_seconds": 5} | ({"expires": in_seconds(life)} if life else {})
-            old = rng.choice([None, None, *standing()[:1]])
-            answer = await (lab.call("PUT", f"/alerts/{old}", body) if old else lab.call("POST", "/alerts", body, 201))
-            model.pop(old, None)
-            model[answer["id"]] = (
-                pairs(answer),
-                meant or set(area_of),
-                now() + (life or 1e9),
-                body["message_id"] == 4352,
-            )
-
-        def standing():
-            return [key for key, (_, _, ends, _) in model.items() if ends > now() + 1]
-
-        async def cancel():
-            for key in rng.sample(standing(), min(1, len(standing()))):
-                await lab.call("DELETE", f"/alerts/{key}")
-                del model[key]
-
-        async def restart_node():
-            rng.choice(rng.choice([lab.enbs, world.gnbs, world.bscs, world.rncs])).restart()
-
-        async def lose_links():
-            rng.choice([*world.bscs, *world.rncs, rng.choice(world.gnbs)]).drop_associations()
-
-        async def restart_server():
-            await lab.stop(server := rng.choice(list(world.servers)))
-            await rng.choice([send, cancel])()
-            await trio.sleep(rng.choice([0, 3]))
-            await world.start(server)
-
-        async def crash():
-            await lab.crash()
-            await lab.start_cbc()
-
-        for _ in range(2):
-            for step in rng.choices(
-                [send, cancel, restart_node, lose_links, restart_server, crash], [6, 3, 4, 2, 4, 1], k=20
-            ):
-                await step()
-                await trio.sleep(rng.choice([0.002, 0.002, 0.5, 4]))
-            await trio.sleep(120)
-            due = {}
-            for name, cell in world.cells.items():
-                here = [model[key] for key in standing() if name in model[key][1]]
-                replaced = [one for one in here if one[3]][:-1] if cell.radio.has_sibs else []
-                due[name] = {pair for one in here if one not in replaced for pair in one[0]}
-            assert world.on_air() == {name: wanted for name, wanted in due.items() if wanted}
-            for key in standing():
-                said = {name for name, detail in (await world.details({"id": key})).items() if detail == "scheduled"}
-                assert said == {name for name in due if model[key][0] <= due[name]}
-        for key in standing():
-            await lab.call("DELETE", f"/alerts/{key}")
-        await trio.sleep(120)
-        assert (world.on_air(), lab.service.peers.dispatcher.jobs) == ({}, {})
 
 
 async def test_content_that_is_coded_already_reaches_every_radio_unchanged(autojump_clock, tmp_path):

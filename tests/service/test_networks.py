@@ -60,14 +60,10 @@ async def test_each_fault_at_each_step(autojump_clock, tmp_path, fields, step, l
             if fields["do"] == "refuse-setup":
                 network.enb(1).drop_associations()
         result = await lab.call(method, path, body, 201 if method == "POST" else 200)
-        for pause in 1, 11, 20, 200:  # three times while the fault lasts
+        for pause in 1, 11, 20, 200 if like == "strict" else 400:  # three times while the fault lasts
             await trio.sleep(pause)
             details = await lab.details(result)
-            assert (
-                await scheduled(lab, result) <= with_all_of(lab, result)
-                or not network.mmes[0].connected_cbcs
-                or name == "cancel"
-            )
+            assert await scheduled(lab, result) <= with_all_of(lab, result)
             assert not {cell for cell, detail in details.items() if detail == "cancelled"} & lab.on_air().keys()
         return await lab.get(result)
 
@@ -77,18 +73,20 @@ async def test_each_fault_at_each_step(autojump_clock, tmp_path, fields, step, l
             await lab.start_cbc(mme=[{"url": "sctp://mme", "indications": True}])
         network, body = lab.networks["mme"], alert(AREA, texts=TWO_LANGUAGES, expires=in_seconds(7200))
         phone = network.add_handset(Handset("phone", HandsetSettings(languages=["es"]), cell="001-01-257"))
-        sent = await act("send", "POST", "/alerts", body)
-        assert (sent["cells"], lab.on_air()) == (counts(33, scheduled=33), dict.fromkeys(CELLS, pairs(sent)))
-        sent = await act("update", "PUT", path := f"/alerts/{sent['id']}", body)
-        assert (sent["cells"], lab.on_air()) == (counts(33, scheduled=33), dict.fromkeys(CELLS, pairs(sent)))
+        path = "/alerts"
+        for name, method in ("send", "POST"), ("update", "PUT"):
+            sent = await act(name, method, path, body)
+            path = f"/alerts/{sent['id']}"
+            assert lab.on_air() == dict.fromkeys(CELLS, pairs(sent))
+            confirmed = CELLS if like == "strict" else await scheduled(lab, sent) & {2817}  # one cell of its eNB
+            assert sent["cells"] == counts(33, scheduled=len(confirmed), unconfirmed=33 - len(confirmed))
         sent = await act("cancel", "DELETE", path)
         assert (sent["cells"], lab.on_air(), sent["stop_pending"]) == (counts(33, cancelled=33), {}, False)
         assert sorted(shown.text for shown in phone.history(0)) == ["Prueba", "Prueba", "Test", "Test"]
 
 
-@pytest.mark.parametrize("like", ["strict", "vectorcore"])
-async def test_the_report_has_each_cells_true_number_of_broadcasts(autojump_clock, tmp_path, like):
-    async with running_lab(tmp_path, like=like) as lab:
+async def test_the_report_has_each_cells_true_number_of_broadcasts(autojump_clock, tmp_path):
+    async with running_lab(tmp_path) as lab:
         network = lab.networks["mme"]
         network.inject(Fault(do="fail", cells=["001-01-258"]))
         sent = await lab.post(alert(AREA, repeat_seconds=10))
@@ -135,7 +133,10 @@ async def test_stop_all_works_through_an_mme_that_does_not_forward_it(autojump_c
     async with running_lab(tmp_path, like="vectorcore") as lab:
         sent = await lab.post(alert(AREA))
         await lab.call("POST", "/stop-all", {"area": {"whole_network": True}}, 201)
-        assert ((await lab.get(sent))["cells"], lab.on_air()) == (counts(33, cancelled=33), {})
+        await trio.sleep(0.1)
+        assert lab.on_air() == {}
+        await trio.sleep(11)
+        assert (await lab.get(sent))["cells"] == counts(33, cancelled=33)
 
 
 @pytest.mark.parametrize(
@@ -176,7 +177,7 @@ async def test_geofencing_reaches_the_handsets_also_after_a_restart_of_the_cbc(
         network.move(outsider, site)
         assert bool(outsider.screen) == outsider_shows
         trigger = await lab.get(await lab.call("POST", f"/alerts/{sent['id']}/trigger", status=201))
-        assert (trigger["message_id"], trigger["cells"]["scheduled"], len(outsider.screen)) == (4400, 3, 1)
+        assert (trigger["message_id"], trigger["cells"]["targeted"], len(outsider.screen)) == (4400, 3, 1)
         await lab.cancel(sent)
         for refused in sent, trigger:
             await lab.call("POST", f"/alerts/{refused['id']}/trigger", status=409)

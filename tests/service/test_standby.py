@@ -14,7 +14,7 @@ from cbc.api._ecbe import make_ecbe_app
 from cbc.config import load_config
 from cbc.delivery import Snapshot
 from cbc.service import open_service
-from cbc.store import AuditEntry, DeposedError, Progress, Store, StoreError, UnsureError
+from cbc.store import AlertProgress, MessageProgress, AuditEntry, DeposedError, Progress, Store, StoreError, UnsureError
 from sbcap.protocols import sbc_ap
 from sbcap.sctp import Endpoint, MemoryTransport
 from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs
@@ -23,8 +23,8 @@ from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pa
 @pytest.fixture(autouse=True)
 def settle_soon(monkeypatch):
     """Each virtual second costs real queries."""
-    monkeypatch.setattr("cbc.delivery._policy.SETTLE_SECONDS", 2)
-    monkeypatch.setattr("cbc.delivery._policy.CONFIRM_SECONDS", 2)
+    monkeypatch.setattr("cbc.delivery._rounds.SETTLE_SECONDS", 2)
+    monkeypatch.setattr("cbc.delivery._rounds.CONFIRM_SECONDS", 2)
 
 
 @asynccontextmanager
@@ -297,10 +297,9 @@ async def test_a_commit_whose_answer_is_lost_is_sent_and_says_so(autojump_clock,
 
 def test_the_token_fences_a_past_term(postgres):
     with closing(Store(postgres.new_database())) as store:
-        lease, progress = (
-            store.lease,
-            Progress({1: (Snapshot(*np.zeros((3, 0), np.uint8)), {}, None)}, {"a": (1, False, {}, False)}),
-        )
+        lease = store.lease
+        message = MessageProgress(Snapshot(*np.zeros((3, 0), np.uint8)), {}, None)
+        progress = Progress({1: message}, {"a": AlertProgress(1, False, {}, False, True, False, [])})
         seen = lease.glance()
         old = lease.acquire("old", seen)
         assert lease.acquire("rival", seen) is None

@@ -1,6 +1,7 @@
 """Play many seeds, and print the shortest story for each way in which they fail."""
 
 import argparse
+import gc
 import os
 import sys
 import time
@@ -34,6 +35,8 @@ def main():
     parser.add_argument("--stories", type=int, default=1, help="how many to shrink for each kind of failure")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_args()
+    gc.freeze()
+    gc.set_threshold(50_000)  # collections would take a tenth of the time
     began = time.monotonic()
     failures = defaultdict(list)
     played = 0

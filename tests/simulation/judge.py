@@ -115,12 +115,11 @@ class Judge:
         return claims
 
     async def _claims(self, cbc, alert_id):
-        alert = await cbc.get(f"/alerts/{alert_id}")
-        cells = (await cbc.get(f"/alerts/{alert_id}/cells"))["cells"]
+        alert, cells = await cbc.alert(alert_id)
         return Claims(alert["state"], alert["stop_pending"], {cell["cell"]: cell["status"] for cell in cells})
 
     async def _note_lost_peers(self, cbc):
-        connected = {peer["name"] for peer in (await cbc.get("/peers"))["peers"] if peer["state"] != "down"}
+        connected = {peer["name"] for peer in await cbc.service.peer_states() if peer["state"] != "down"}
         ways = {"lte": {"mme-a", "mme-b"}, "nr": {"amf", "iwf"}, "ng-enb": {"amf", "iwf"}}
         cells = self._world.cells
         self._knowledge.out_of_touch(cell for cell in cells if not connected & ways.get(cell.radio, {cell.node_name}))
@@ -163,7 +162,7 @@ class Judge:
         if self._is_limited(cell) and one.alert.importance != other.alert.importance:
             return one.alert.importance < other.alert.importance
         if one.alert.is_drill != other.alert.is_drill:
-            return one.alert.is_drill and (other.alert.importance > 1 or not self._is_limited(cell))
+            return one.alert.is_drill and other.alert.importance > 1
         if one.alert.is_etws != other.alert.is_etws:
             return False
         if not self._order_is_known(one, other):

@@ -8,6 +8,7 @@ from functools import partial
 import trio
 
 from cbc.links._repairs import read_tolerantly
+from sbcap.identities import PackedList
 from sbcap.protocols import cbsp, inspect, ngap, sabp, sbc_ap
 
 DUPLICATE_SECONDS = 5
@@ -114,7 +115,7 @@ class Knowledge:
             self._writes[pair].append(_Write(now, peer))
         elif isinstance(message, sbc_ap.StopWarningRequest | ngap.PwsCancelRequest):
             area = fields.get("warning_area") or fields.get("warning_area_5gs")
-            named = list(area) if hasattr(area, "packed") else [area]
+            named = list(area) if isinstance(area, PackedList) else [area]
             for cell in self._by_identity.values():
                 if area is None or cell.identity in named:
                     self._sure_stops.setdefault((cell, pair), now)

@@ -3,6 +3,7 @@
 import logging
 import os
 import random
+import signal
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
@@ -23,16 +24,22 @@ from tests.simulation.scenario import Scenario, Setup, Step
 from tests.simulation.world import ViolationError, World
 
 _MAX_REQUESTS = 3000
+_MAX_PROCESSOR_SECONDS = 30
 _IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
 
 
 def play(scenario):
     """Return the first `ViolationError`, or None. The same scenario always plays out in the same way."""
-    with tempfile.TemporaryDirectory(dir=_IN_MEMORY) as directory, _determined_by(scenario), _logged_errors() as errors:
+    with (
+        _bounded(),
+        tempfile.TemporaryDirectory(dir=_IN_MEMORY) as directory,
+        _determined_by(scenario),
+        _logged_errors() as errors,
+    ):
         violation = trio.run(
             _play, scenario, Path(directory) / "cbc", clock=trio.testing.MockClock(autojump_threshold=0)
         )
-    if errors and not violation:
+    if errors:
         return ViolationError("internal error", errors[0])
     return violation
 
@@ -71,6 +78,22 @@ async def _tell(scenario, world, judge):
         await world.cancel(label)
     await judge.check_healing()
     await judge.check_silence()
+
+
+@contextmanager
+def _bounded():
+    """End a run in which some code loops without letting the virtual clock move."""
+
+    def give_up(*_):
+        raise TimeoutError(f"the scenario has taken {_MAX_PROCESSOR_SECONDS} s of processor time")
+
+    handler = signal.signal(signal.SIGVTALRM, give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, _MAX_PROCESSOR_SECONDS)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, handler)
 
 
 @contextmanager

@@ -141,7 +141,7 @@ class World:
 
     @staticmethod
     async def _state_of(alert, cbc):
-        return (await cbc.get(f"/alerts/{alert.id}"))["state"]
+        return (await cbc.alert(alert.id))[0]["state"]
 
     async def foreign(self, node):
         """Another sender puts a warning on air."""
@@ -219,12 +219,13 @@ class World:
         self._lasts(("refuse", peer), lasts, lambda: self.network.cores[peer].mme.impair(Impairments()))
 
     async def stray(self, peer, node):
-        """An MME reports cells for each alert that names other cells alone."""
+        """An MME reports a node's cells for each alert that, as the CBC can tell, was not sent to them."""
         cells = [cell for cell in self.cells if cell.node_name == node]
         report = AreaReport(sbc_ap.CellList(cell.identity for cell in cells))
         for alert in self.alerts.values():
             revision = alert.revisions[-1]
-            if not any(revision.may_cover(cell) for cell in cells):
+            can_be_told = not revision.tais or all(cell.listed_tac and not cell.is_misplaced for cell in cells)
+            if can_be_told and not any(revision.may_cover(cell) for cell in cells):
                 message_id, serial = revision.pairs[0]
                 indication = sbc_ap.WriteReplaceWarningIndication(
                     message_id=message_id, serial=serial, scheduled=report

@@ -100,7 +100,7 @@ export async function alertView(panel, map, id, signal) {
       fill(buttons, actions(alert));
       fill(texts, alert.kind === "alert" && phones(alert.messages), notes(alert.notes));
     }
-    if (differs("cells")) fill(counts, tiles(alert));
+    if (differs("cells", "problems")) fill(counts, tiles(alert), notes(alert.problems.map((problem) => problem.text)));
     fill(times, timing(alert, toAir));
     shown = alert;
     fill(trouble, await troubled(alert));

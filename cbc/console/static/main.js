@@ -41,9 +41,11 @@ function banners() {
     const down = peers.filter((peer) => peer.state === "down").length;
     const mmes =
       down === peers.length ? "No peer is connected." : down > 0 && `${down} of ${peers.length} peers are down.`;
+    const silent = peers.filter((peer) => peer.state === "silent").length;
+    const deaf = silent > 0 && (silent === 1 ? "A connected peer does not answer." : `${silent} peers do not answer.`);
     const standby = role === "standby" && "This CBC is a standby: it takes alerts, and the active one sends them.";
-    const words = [ceased && "Intake has ceased: new alerts are refused.", standby, mmes].filter(Boolean).join(" ");
-    fill(unready, words).hidden = !words;
+    const words = [ceased && "Intake has ceased: new alerts are refused.", standby, mmes, deaf];
+    fill(unready, words.filter(Boolean).join(" ")).hidden = !words.some(Boolean);
   }, 500);
   const show = (up) => {
     lost.hidden = up;

@@ -6,6 +6,7 @@ import { capital, count, marked, shown, time } from "./words.js";
 
 const AUDIT_PAGE = 25;
 const FAILED_LISTED = 50;
+const GAPS_LISTED = 10;
 const LIST_OPTIONS = {
   plmn: ["PLMN", "001-01"],
   tac: ["TAC", "1"],
@@ -47,7 +48,7 @@ async function peers() {
     [peer.name, peer.url && peer.url !== peer.name && h(".hint", peer.url)],
     peer.kind.toUpperCase(),
     h("span.whole", peer.pool),
-    [peer.state === "up" ? marked("scheduled", "Up") : marked("failed", "Down"), peer.error && h(".hint", peer.error)],
+    [marked(peer.state === "up" ? "scheduled" : "failed", capital(peer.state)), peer.error && h(".hint", peer.error)],
     time(peer.since),
     { true: "Yes", false: "No", null: "Not known yet" }[peer.sends_indications],
     `${peer.in_flight + peer.queued}`,
@@ -58,14 +59,22 @@ async function peers() {
     : h("p.hint", "No peer is configured.");
 }
 
+function gapNote({ peer, from, until }) {
+  const when = until ? [from ? ["between ", time(from), " and "] : "before ", time(until)] : "now";
+  return h("p.hint", "A failure behind ", peer, until ? " " : " would not be heard ", when, until && " is not known", ".");
+}
+
 async function failedCells() {
   const page = await getIfActive("failed-cells", { limit: FAILED_LISTED });
   if (!page) return h("p.hint", "This CBC is a standby. The active one knows the failed cells.");
-  const { cells, next } = page;
-  if (!cells.length) return h("p.hint", "No cell has reported a failure.");
-  const rows = cells.map(({ cell, since }) => [marked("failed", cell), time(since)]);
+  const { cells, next, gaps } = page;
+  const rows = cells.map(({ cell, since, in_doubt }) => [
+    in_doubt ? [marked("unconfirmed", cell), h(".hint", "It may have recovered unheard.")] : marked("failed", cell),
+    time(since),
+  ]);
   return [
-    table(["Cell", "Since"], rows),
+    rows.length ? table(["Cell", "Since"], rows) : h("p.hint", "No cell has reported a failure."),
+    gaps.slice(0, GAPS_LISTED).map(gapNote),
     next && h("p.hint", `These are the first ${FAILED_LISTED}; the map shows all.`),
   ];
 }
@@ -163,7 +172,7 @@ export async function operate(panel, signal) {
   const list = card("Cell list", "cell-list", signal, cellList);
   if (session.may("admin")) list.append(upload());
   const left = [card("Intake", "intake", signal, intake), card("Peers", "peer cells role", signal, peers)];
-  left.push(card("Failed cells", "failure restart cells role", signal, failedCells));
+  left.push(card("Failed cells", "failure restart cells role peer", signal, failedCells));
   const log = card("Audit log", "alert cells peer intake cell-list failure restart", signal, audit());
   fill(panel, h("h1", { tabindex: -1 }, "Operate"), h(".columns", h(".stack", left), list), log);
 }
