@@ -7,8 +7,8 @@ what is known. The next request (`_due`) and the reported status both follow fro
     pending    its start comes                          writing
     pending    it is withdrawn                          done, or stopping if an earlier run may have written it
     writing    it is withdrawn, or it expires           stopping
-    stopping   a wrong step of the clock is undone      writing
     stopping   no pool has a stop left to send          done
+    either     a wrong step of the clock is undone      writing
 
 A restart of the CBC is no special case: the messages are added again, with every cell in doubt, and the peers come up.
 """
@@ -172,8 +172,10 @@ class Dispatcher:
         self._finish_if_done(message)
 
     def resume(self, message: MessageDelivery, now: Instant, *, has_started: bool) -> None:
-        """Put a message back on air that is being stopped because a wrong clock had made it expire."""
+        """Put a message back on air that a wrong clock has made expire. It keeps its rank."""
         self._cells.apply_reports(now)
+        if message.phase is Phase.DONE:
+            self.add(message, now)
         message.cells.apply_everywhere(evidence.resumed)
         self._assign_pools(message)
         self._enter(Phase.PENDING, message)

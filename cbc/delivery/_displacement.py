@@ -66,12 +66,13 @@ class Displacement:
             return [portion], []
         coverage = portions.coverage_of_request(message, portion, queue.peer)
         spared = [other for other in self._index.meeting(coverage) if preemption.holds_back(other, message, pool)]
-        in_the_way = [other for other in spared if _may_meet(other, coverage, pool)]
-        if not in_the_way:
-            return [portion], spared
+        by_importance = sorted(spared, key=preemption.importance, reverse=True)
+        in_the_way = (other for other in by_importance if _may_meet(other, coverage, pool))
         remainder = preemption.keep_clear(delivery, portion, queue.peer, in_the_way)
+        if not remainder.held_by:
+            return [portion], spared
         message.cells.apply(evidence.held_back, remainder.held_rows)
-        for other in in_the_way:
+        for other in remainder.held_by:
             other.holds_back[delivery] = None
             delivery.held_back_by[other] = None
         if portion.is_whole:  # from here on, the evidence of each cell says what is left

@@ -1,6 +1,7 @@
 """The things that the dispatcher keeps, and what it exchanges with the links."""
 
 import math
+from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -180,7 +181,7 @@ class PeerQueue:
     peer: Peer
     number: int
     """Queues of equal priority are served in this order."""
-    portions: dict[object, Portion] = field(default_factory=dict)
+    portions: OrderedDict[object, Portion] = field(default_factory=OrderedDict)
     ticket: int | None = None
     """It waits for its peer under this number."""
     is_busy: bool = False
@@ -188,8 +189,13 @@ class PeerQueue:
     has_sent_more_than_reminders: bool = False
     trouble: str | None = None
 
-    def put_first(self, portions: Iterable[Portion]) -> None:
-        self.portions = {portion.identity: portion for portion in portions} | self.portions
+    def put_first(self, portions: Sequence[Portion]) -> None:
+        for portion in reversed(portions):
+            self.portions[portion.identity] = portion
+            self.portions.move_to_end(portion.identity, last=False)
+
+    def take_first(self) -> Portion:
+        return self.portions.popitem(last=False)[1]
 
 
 class Airtime(NamedTuple):

@@ -12,14 +12,16 @@ messages run side by side.
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sbcap.cbs import TRIGGER_MESSAGE_ID, message_class
-from sbcap.cells._keys import NO_KEYS, Rows, distinct, find
+from sbcap.cells._keys import NO_KEYS, Keys, Rows, distinct, find
 from sbcap.identities import Radio
 
+from ..planning import Draft
 from ..planning._plan import NATIONAL_IDS
 from ..planning._target import UNKNOWN
 from . import _evidence as evidence
@@ -36,11 +38,11 @@ _ETWS = len(_BY_IMPORTANCE) + 1
 
 def importance(message: MessageDelivery) -> tuple[int, bool, int, int]:
     """Return what orders all messages: the kind of warning, then the later one, then the main language."""
-    return _importance_of_kind(message), not message.is_restricted, message.rank or 0, -message.id
+    return _importance_of_kind(message.draft), not message.is_restricted, message.rank or 0, -message.id
 
 
-def _importance_of_kind(message: MessageDelivery) -> int:
-    draft = message.draft
+@lru_cache(maxsize=1024)
+def _importance_of_kind(draft: Draft) -> int:
     if draft.message_id == TRIGGER_MESSAGE_ID:
         return _TRIGGER
     if draft.is_test:
@@ -96,48 +98,56 @@ class Remainder(NamedTuple):
 
     portions: list[Portion]
     held_rows: Rows
+    held_by: list[MessageDelivery]
 
 
-def keep_clear(delivery: PoolDelivery, portion: Portion, peer: Peer, others: list[MessageDelivery]) -> Remainder:
-    """Cut a write down to the tracking areas and known cells that the others surely do not reach."""
+def keep_clear(delivery: PoolDelivery, portion: Portion, peer: Peer, others: Iterable[MessageDelivery]) -> Remainder:
+    """Cut a write down to the tracking areas and known cells that the others surely do not reach.
+
+    Once nothing is left of it, the rest of the others are not looked at.
+    """
     message = delivery.message
     cells = message.cells
     radio = portion.where.radio
     rows = rows_of(message, portion, peer)
-    if delivery.pool.ignores_areas:
-        return Remainder([], rows)
-    coverages = [coverage_of_message(other, radio) for other in others]
     is_held = np.zeros(len(rows), bool)
-    for coverage in coverages:
+    free_areas = NO_KEYS if delivery.pool.ignores_areas else _whole_areas(message, portion, rows)
+    held_by = []
+    for other in others:
+        held_by.append(other)
+        coverage = (
+            Coverage(radio, is_unbounded=True) if delivery.pool.ignores_areas else coverage_of_message(other, radio)
+        )
         is_held |= coverage.may_include(cells.keys[rows], cells.areas[rows])
-    free_areas = _free_areas(message, portion, rows, is_held, coverages)
+        free_areas = _without(free_areas[~coverage.may_touch(free_areas)], distinct(cells.areas[rows[is_held]]))
+        if is_held.all() and not len(free_areas):
+            break
+    if not held_by:
+        return Remainder([portion], rows[:0], held_by)
     is_named = ~is_held & ~find(free_areas, cells.areas[rows])[1] & cells.holds(evidence.is_unconfirmed, rows)
     portions = naming_areas(delivery, portion, free_areas) + naming_cells(delivery, portion, rows[is_named])
     if radio is Radio.GSM and _has_text_of_its_own(message):
         text = replace(portion, is_text_only=True, is_whole=False)
         unconfirmed = rows[is_held & cells.holds(evidence.is_unconfirmed, rows)]
         texts = naming_cells(delivery, text, unconfirmed) if portion.where.names_cells else [text]
-        return Remainder(texts + portions, rows[:0])
-    return Remainder(portions, rows[is_held])
+        return Remainder(texts + portions, rows[:0], held_by)
+    return Remainder(portions, rows[is_held], held_by)
 
 
-def _free_areas(
-    message: MessageDelivery, portion: Portion, rows: Rows, is_held: np.ndarray, coverages: list[Coverage]
-) -> Rows:
-    """Return the tracking areas of a write that can still be named as wholes."""
+def _whole_areas(message: MessageDelivery, portion: Portion, rows: Rows) -> Keys:
+    """Return the tracking areas of a write that can be named as wholes."""
     if portion.restart or portion.where.names_cells:
         return NO_KEYS
     areas = areas_of(portion)
     if areas is None:
         is_whole_network = portion.where.area is None and portion.where.radio is Radio.LTE
         areas = distinct(message.cells.areas[rows]) if is_whole_network else NO_KEYS
-    held_areas = distinct(message.cells.areas[rows[is_held]])
-    if UNKNOWN in held_areas[:1]:
-        return NO_KEYS
-    is_free = (areas != UNKNOWN) & ~find(held_areas, areas)[1]
-    for coverage in coverages:
-        is_free &= ~coverage.may_touch(areas)
-    return np.asarray(areas[is_free])
+    return np.asarray(areas[areas != UNKNOWN])
+
+
+def _without(areas: Keys, held_areas: Keys) -> Keys:
+    """A held cell whose tracking area is not known may be in any."""
+    return NO_KEYS if UNKNOWN in held_areas[:1] else np.asarray(areas[~find(held_areas, areas)[1]])
 
 
 def _has_text_of_its_own(message: MessageDelivery) -> bool:

@@ -54,7 +54,7 @@ class Restart:
 
     @cached_property
     def area_keys(self) -> list[int]:
-        return list(dict.fromkeys(_area_key(tai, self.radio) for tai in self.tais or ()))
+        return list(dict.fromkeys(keys_of(self.tais, self.radio).tolist())) if self.tais else []
 
 
 def _area_key(tai: Any, radio: Radio) -> int:

@@ -82,7 +82,7 @@ class Requests:
 
     def _next_write(self, queue: PeerQueue, now: Instant) -> PeerRequest | None:
         while queue.portions:
-            portion = queue.portions.pop(next(iter(queue.portions)))
+            portion = queue.take_first()
             sendable, spared = self._displacement.clear_the_way(queue, portion)
             if sendable:
                 queue.put_first(sendable[1:])
@@ -110,7 +110,7 @@ class Requests:
 
     def _next_stop(self, queue: PeerQueue, now: Instant) -> PeerRequest:
         message = queue.delivery.message
-        portion = queue.portions.pop(next(iter(queue.portions)))
+        portion = queue.take_first()
         is_by_area = isinstance(portion.where.area, Areas | EmergencyAreaList) and not message.is_stop_all
         has_run_out = now.monotonic >= queue.delivery.silent_at - SOON_SECONDS
         event = evidence.stop_sent_by_area if is_by_area and not has_run_out else evidence.stop_sent

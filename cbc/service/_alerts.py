@@ -150,8 +150,7 @@ class Alerts:
         record, now = await self.record(alert_id), self._core.now()
         caller.require_ids(message.draft.message_id for message in record.warnings)
         entry = next((entry for entry in self._live.unstored_cancels if entry.alert_id == alert_id), None)
-        may_be_revived = record.cancelled_at is None and record.ends_at > self._core.clock.without_step()
-        if not entry and not may_be_revived and record.state(now) not in ("pending", "active"):
+        if not entry and not self._live.may_be_revived(record) and record.state(now) not in ("pending", "active"):
             return record
         cancelled = record.cancelled(now)
         try:

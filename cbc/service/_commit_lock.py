@@ -13,7 +13,6 @@ from ._live import LiveAlerts
 _log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
-_RETRY_SECONDS = 5
 
 
 class CommitLock:
@@ -67,17 +66,3 @@ class CommitLock:
                 if self.store_is_away:
                     _log.warning("%s is back", self._core.store.name)
                 self.store_is_away = False
-
-    async def revive_when_the_clock_is_corrected(self) -> None:
-        """Put back on air what a wrong step of the clock has made expire, until cancelled."""
-        clock = self._core.clock
-        while True:
-            await clock.step_undone.wait()
-            clock.step_undone = trio.Event()
-            try:
-                async with self.acquire(urgent=True):
-                    await self._live.revive()
-            except StoreError as error:
-                _log.error("the clock was set back, and alerts that expired early cannot be read: %s", error)
-                await trio.sleep(_RETRY_SECONDS)
-                clock.step_undone.set()

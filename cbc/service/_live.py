@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+import trio
+
 from ..delivery import (
     Instant,
     MessageDelivery,
@@ -64,7 +66,7 @@ class LiveAlert:
 
 
 class LiveAlerts:
-    """Whoever calls `take_over`, `catch_up`, `revive`, `put` or `withdraw` holds the commit lock."""
+    """Whoever calls `take_over`, `catch_up`, `put` or `withdraw` holds the commit lock."""
 
     def __init__(self, core: Core, peers: Peers) -> None:
         self.by_id: dict[str, LiveAlert] = {}
@@ -129,6 +131,35 @@ class LiveAlerts:
         if self.delivered(live.record.id) is live and live.is_done:
             del self.by_id[live.record.id]
 
+    # A wrong step of the clock
+
+    def may_be_revived(self, record: AlertRecord) -> bool:
+        """Return whether the alert has time left by the clock as it was before its last step forward."""
+        return record.cancelled_at is None and record.ends_at > self._core.clock.without_step()
+
+    async def revive_when_the_step_is_undone(self) -> None:
+        """Put back on air what a wrong step of the clock has made expire, until cancelled."""
+        clock = self._core.clock
+        while True:
+            await clock.step_undone.wait()
+            clock.step_undone = trio.Event()
+            now = clock.read()
+            for live in self.by_id.values():
+                if self.delivers and self.may_be_revived(live.record) and live.record.ends_at > now.wall:
+                    self._revive(live, now)
+            self._peers.send_requests()
+
+    def _revive(self, live: LiveAlert, now: Instant) -> None:
+        live.note_start_and_expiry()
+        if not live.record.has_expired:
+            return
+        _log.warning("the clock was set back, so the alert %s has not expired after all", live.record.id)
+        live.record = replace(live.record, has_expired=False)
+        for message in live.current:
+            if message.phase is Phase.DONE:
+                self.serials.hold(message.key)
+            self._peers.dispatcher.resume(message, now, has_started=_has_started(live.record, message))
+
     # What is in the store
 
     async def take_over(self, token: int | None) -> None:
@@ -165,34 +196,6 @@ class LiveAlerts:
             self._is_stale = False
             self._load(changes)
             self._start(changes.unsettled)
-
-    async def revive(self) -> None:
-        """Put back on air what has expired only by a step of the clock that is now undone. Raises `StoreError`."""
-        core = self._core
-        time = max(core.now(), core.clock.without_step())
-        if not self.delivers or time == math.inf:
-            return
-        stopped = [
-            message.id
-            for live in self.by_id.values()
-            for message in live.current[:1]
-            if message.phase in (Phase.STOPPING, Phase.DONE)
-        ]
-        for record, unsettled in await core.run_in_store_thread(core.store.revive, time, stopped):
-            if self.delivers and all(entry.alert_id != record.id for entry in self.unstored_cancels):
-                _log.warning("the clock was set back, so the alert %s has not expired after all", record.id)
-                self._revive(record, unsettled)
-        self._peers.send_requests()
-
-    def _revive(self, record: AlertRecord, unsettled: list[Unsettled]) -> None:
-        live = self.by_id.setdefault(record.id, LiveAlert(record, state="expired"))
-        live.record = record
-        live.messages[:] = [message for message in live.messages if message.phase is not Phase.DONE]
-        for message in live.current:
-            if message.phase is Phase.STOPPING:
-                self._peers.dispatcher.resume(message, self._core.clock.read(), has_started=record.has_started)
-        held = {message.id for message in live.messages}
-        self._recover([each._replace(evidence=None) for each in unsettled if each.message.id not in held])
 
     def _load(self, changes: Changes) -> None:
         now = self._core.now()
@@ -278,8 +281,7 @@ class LiveAlerts:
             if self._is_over(stored):
                 self._peers.dispatcher.withdraw(message, now)
             else:
-                has_started = record.has_started and message.draft.starts <= record.starts_at
-                self._peers.dispatcher.schedule(message, now, has_started=has_started)
+                self._peers.dispatcher.schedule(message, now, has_started=_has_started(record, message))
 
     def _is_over(self, stored: Unsettled) -> bool:
         return stored.message.withdrawn_at is not None or self.by_id[stored.message.alert_id].record.has_expired
@@ -310,3 +312,8 @@ class LiveAlerts:
             self._core.publish("alert", {"id": live.record.id, "state": live.state, "revision": live.record.revision})
         if self.delivers and not always and before != live.state:
             self._core.record("CBC", "alert.expire" if live.state == "expired" else "alert.start", live.record.id)
+
+
+def _has_started(record: AlertRecord, message: MessageDelivery) -> bool:
+    """A geo-fencing trigger may start later than its alert."""
+    return record.has_started and message.draft.starts <= record.starts_at

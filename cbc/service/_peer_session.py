@@ -13,7 +13,18 @@ from sbcap.sctp import SctpError
 from sbcap.tcp import TcpError
 
 from ..config import PeerConfig
-from ..delivery import CellReport, Dispatcher, MessageDelivery, Outcome, Peer, PeerRequest, PeerResponse, Phase, Restart
+from ..delivery import (
+    CellReport,
+    Dispatcher,
+    Instant,
+    MessageDelivery,
+    Outcome,
+    Peer,
+    PeerRequest,
+    PeerResponse,
+    Phase,
+    Restart,
+)
 from ..intake import format_time
 from ..links._interface import Link
 from ..planning import Part
@@ -31,8 +42,8 @@ _UNSOLICITED = "PWS", "RESTART", "KEEP"
 class _Peers(Protocol):
     dispatcher: Dispatcher
 
-    def send_requests(self) -> None: ...
-    def set_timer(self) -> None: ...
+    def send_requests(self, now: Instant | None = None) -> None: ...
+    def set_timer(self, now: Instant) -> None: ...
 
 
 class PeerSession:
@@ -116,7 +127,7 @@ class PeerSession:
             self._enter("silent", f"it is connected, but has sent nothing within {self._peer.timeout:g} s of a request")
         elif self._state == "silent" and not self._peer.is_silent:
             self._enter("up", "")
-            self._peers.set_timer()
+            self._peers.set_timer(self._core.clock.read())
 
     def _enter(self, state: str, reason: str) -> None:
         self._since = self._core.now()
@@ -143,13 +154,14 @@ class PeerSession:
 
     def _on_response(self, request: PeerRequest, response: PeerResponse) -> None:
         self._audit(request, response)
-        self._peers.dispatcher.on_response(request, response, self._core.clock.read())
+        now = self._core.clock.read()
+        self._peers.dispatcher.on_response(request, response, now)
         self._note_silence()
-        self._send_requests()
+        self._send_requests(now)
 
-    def _send_requests(self) -> None:
+    def _send_requests(self, now: Instant) -> None:
         if self._link and not self._link.is_lost:  # else the whole queue would be tried on it, and fail
-            self._peers.send_requests()
+            self._peers.send_requests(now)
 
     def _audit(self, request: PeerRequest, response: PeerResponse) -> None:
         message = request.message
@@ -199,32 +211,36 @@ class PeerSession:
         if messages and messages[-1].phase is Phase.WRITING and report.has_cells and not report.is_stop:
             self._core.journal.confirmed(messages[-1].alert_id, now.wall)
         is_ours = dispatcher.on_report(self._peer, report, now)
-        self._peers.set_timer()
+        self._peers.set_timer(now)
         return is_ours
 
     def on_late_response(self, key: tuple[int, int], is_stop: bool) -> None:
-        self._peers.dispatcher.on_late_response(self._peer, key, is_stop, self._core.clock.read())
-        self._send_requests()
+        now = self._core.clock.read()
+        self._peers.dispatcher.on_late_response(self._peer, key, is_stop, now)
+        self._send_requests(now)
 
     def on_restart(self, restart: Restart) -> None:
-        messages = self._peers.dispatcher.on_restart(self._peer, restart, self._core.clock.read())
+        now = self._core.clock.read()
+        messages = self._peers.dispatcher.on_restart(self._peer, restart, now)
         outcome = "another peer has told of that" if messages is None else f"reloading {len(messages)} warning(s)"
         _log.info("%s: %s has restarted %d cell(s): %s", self._actor, _name(restart.node), len(restart.cells), outcome)
         if messages is not None:
             self._journal(messages)
             self._core.metrics.restarts.labels(self._peer.name).inc()
             self._tell("restart", restart.node, restart.keys)
-        self._peers.send_requests()
+        self._peers.send_requests(now)
 
     def on_failure(self, node: Node | None, keys: Keys) -> None:
         _log.warning("%s: %s can no longer warn in %d cell(s)", self._actor, _name(node), len(keys))
-        self._journal(self._peers.dispatcher.on_failure(self._peer, keys, self._core.clock.read()))
+        now = self._core.clock.read()
+        self._journal(self._peers.dispatcher.on_failure(self._peer, keys, now))
         self._tell("failure", node, keys)
-        self._peers.set_timer()
+        self._peers.set_timer(now)
 
     def on_doubt(self, keys: Keys) -> None:
-        self._peers.dispatcher.on_doubt(keys, self._core.clock.read())
-        self._peers.set_timer()
+        now = self._core.clock.read()
+        self._peers.dispatcher.on_doubt(keys, now)
+        self._peers.set_timer(now)
 
     def on_unnamed_restart(self) -> None:
         self._peers.dispatcher.on_indications_missed(self._peer, self._core.clock.read())

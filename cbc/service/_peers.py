@@ -15,7 +15,7 @@ from sbcap.sctp import Listener, SctpError, Transport
 from sbcap.tcp import TcpError, TcpListener
 
 from ..config import Config, PoolConfig
-from ..delivery import Dispatcher, Peer, PeerFacts, Pool
+from ..delivery import Dispatcher, Instant, Peer, PeerFacts, Pool
 from ..planning import SizeLimits
 from ..planning._target import UNKNOWN
 from ._connector import AnyConnection, Connector, may_connect_from
@@ -141,23 +141,25 @@ class Peers:
 
     # Driving the dispatcher
 
-    def send_requests(self) -> None:
+    def send_requests(self, now: Instant | None = None) -> None:
         """Send what the dispatcher has ready. Call this after anything that it was told."""
         if self._is_sending:  # a link that is lost answers at once, from within `send`
             return
         if not self._can_send():
             return
+        now = now or self._core.clock.read()
         self._is_sending = True
         try:
-            for request in self.dispatcher.requests(self._core.clock.read()):
+            for request in self.dispatcher.requests(now):
                 self._sessions[request.peer].send(request)
         finally:
             self._is_sending = False
-        self.set_timer()
+        self.set_timer(now)
 
-    def set_timer(self) -> None:
+    def set_timer(self, now: Instant) -> None:
         dispatcher = self.dispatcher
-        self._timer.deadline = min(self._timer.deadline, dispatcher.deadline(self._core.clock.read()))
+        if (deadline := dispatcher.deadline(now)) < self._timer.deadline:
+            self._timer.deadline = deadline
         if dispatcher.changed or dispatcher.finished or dispatcher.failed_cells.unstored:
             self._core.dirty.set()
 

@@ -34,7 +34,7 @@ class Recorder:
         self._progress = Progress()
         self._token = live.token
         self._noted_facts: StoredFacts = {}
-        self._finished: list[LiveAlert] = []
+        self._finished: dict[str, LiveAlert] = {}
         """To be forgotten once they are stored."""
         self._storing = trio.Lock()
 
@@ -60,7 +60,7 @@ class Recorder:
         if self._token != self._live.token:  # what a past term has not stored is learnt again
             self._progress = Progress()
             self._noted_facts = {}
-            self._finished = []
+            self._finished = {}
             self._token = self._live.token
         if self._live.delivers:
             self._gather_messages()
@@ -90,8 +90,9 @@ class Recorder:
         self.problem = None
         del core.unwritten[: len(entries)]
         core.dropped_entries -= dropped
-        while self._finished:
-            self._live.forget(self._finished.pop())
+        for alert_id, live in list(self._finished.items()):
+            if not self._live.may_be_revived(live.record):
+                self._live.forget(self._finished.pop(alert_id))
         return more
 
     def _gather_network(self) -> None:
@@ -140,10 +141,11 @@ class Recorder:
         )
         self._core.journal.counted(record.id, counts["scheduled"])
         self._core.publish("cells", {"id": record.id, "cells": counts})
+        self._finished.pop(record.id, None)
         if not self._live.has_ended(live):
             live.messages[:] = [each for each in live.messages if each.phase is not Phase.DONE or each in current]
         elif live.is_done:
-            self._finished.append(live)
+            self._finished[record.id] = live
 
     def _note_message(self, message: MessageDelivery, snapshot: Snapshot, is_settled: bool) -> None:
         counts = count_statuses(snapshot)

@@ -156,7 +156,7 @@ async def open_service(
                 await service.leadership.start(nursery)
                 service.peers.listen(nursery)
                 nursery.start_soon(service.recorder.keep_stored)
-                nursery.start_soon(service.alerts.commit_lock.revive_when_the_clock_is_corrected)
+                nursery.start_soon(service.live.revive_when_the_step_is_undone)
                 if store.is_shared:
                     nursery.start_soon(service.cell_list.keep_up)
                 if config.retention_days:

@@ -35,13 +35,13 @@ def read_changes(db: Connection, since: Position | None, settled_since: float, w
         position,
         ceased,
         _rows.read_alerts(db, concerned)[::-1],
-        read_unsettled(db, waiting, with_cells),
+        _read_unsettled(db, waiting, with_cells),
         [(row[0], row[1], row[2], row[3]) for row in db.execute(numbers.order_by(messages.c.settled_at))],
     )
     return changes, intake_tick
 
 
-def read_unsettled(db: Connection, condition: ColumnElement[bool], with_cells: bool) -> list[Unsettled]:
+def _read_unsettled(db: Connection, condition: ColumnElement[bool], with_cells: bool) -> list[Unsettled]:
     """Return the messages that meet a condition, the oldest first."""
     query = select(*_rows.MESSAGE_COLUMNS).where(condition).order_by(messages.c.id)
     records = [_rows.to_message(row) for row in db.execute(query)]

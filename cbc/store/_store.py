@@ -1,7 +1,7 @@
 """The queries."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
@@ -12,12 +12,12 @@ from sqlalchemy import ColumnElement, Connection, Row, exists, func, insert, sel
 from ..delivery import Failure, Snapshot
 from ..planning import Receipt, Target
 from . import _blobs, _rows
-from ._changes import read_changes, read_unsettled
+from ._changes import read_changes
 from ._database import Database, StoreError, StoreFullError
 from ._lease import Lease, require_token
 from ._opening import open_database
 from ._progress import pack_messages, read_network, write_progress
-from ._records import AlertRecord, AuditEntry, Changes, Position, Progress, Token, Unsettled
+from ._records import AlertRecord, AuditEntry, Changes, Position, Progress, Token
 from ._retention import purge_some
 from ._tables import alerts, audit, idempotency, messages, receipt_links, receipts, revisions, settings, state, tokens
 
@@ -188,25 +188,6 @@ class Store:
         """Return the failed cells by their keys, and what each peer has shown of itself."""
         with self._db.reading() as db:
             return read_network(db)
-
-    def revive(self, now: float, stopped: Collection[int]) -> list[tuple[AlertRecord, list[Unsettled]]]:
-        """Mark as unexpired, and return, the alerts that have expired although their time has not come at `now`.
-
-        `stopped` has the ids of messages whose expiry may not be stored yet.
-        """
-        early = select(alerts.c.id).where(alerts.c.cancelled_at.is_(None), alerts.c.ends_at > now)
-        standing = messages.c.withdrawn_at.is_(None) & messages.c.alert_id.in_(early)
-        stopped = set(stopped)
-        revived = []
-        with self._db.writing(vital=True) as db:
-            rows = db.execute(select(messages.c.id, messages.c.alert_id, messages.c.settled_at).where(standing))
-            for alert_id in {row.alert_id: None for row in rows if row.settled_at is not None or row.id in stopped}:
-                own = standing & (messages.c.alert_id == alert_id)
-                values = {"has_expired": False, "stop_pending": False, "tick": _rows.next_tick(db)}
-                db.execute(update(alerts).where(alerts.c.id == alert_id), values)
-                db.execute(update(messages).where(own), {"settled_at": None, "evidence": None})
-                revived.append((_rows.read_alerts(db, alerts.c.id == alert_id)[0], read_unsettled(db, own, True)))
-        return revived
 
     def purge(self, before: float) -> Counter[str]:
         """Delete some of what ended `before`. Returns how much of each kind, which is nothing once all is done."""

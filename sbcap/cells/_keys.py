@@ -7,6 +7,7 @@ LTE is radio 0. The cells of a macro eNB share all but the last 8 bits of their 
 the LAC and then the CI or SAC, 16 bits each, and the area is the location area.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,10 +49,17 @@ LISTS: dict[Radio, tuple[type[Cells], type[Areas]]] = {
     Radio.GSM: (CgiList, LaiList),
     Radio.NG_ENB: (CellList, Tai5gsList),
 }
+_FEW = 12
+"""For so few items, plain Python is quicker than numpy."""
 
 
 def plmn_key(plmn: Plmn) -> int:
     return int.from_bytes(plmn.octets) << NUMBER_BITS
+
+
+@lru_cache(maxsize=1024)
+def _plmn_text(octets: int) -> str:
+    return str(Plmn(octets.to_bytes(3)))
 
 
 def plmn_of(key: int) -> Plmn:
@@ -67,9 +75,11 @@ def rows_of_radio(ordered: Keys, radio: Radio) -> slice:
 
 
 def key_text(key: int) -> str:
-    """Of a cell, as `001-01-257` or `gsm:001-01-1-11`."""
-    radio, number = radio_of_key(key), key & NUMBER_MASK
-    return radio.name_of(f"{plmn_of(key)}-{number if radio.has_sibs else f'{number >> 16}-{number & 0xFFFF}'}")
+    """Return a cell's name, as `001-01-257` or `gsm:001-01-1-11`."""
+    radio = radio_of_key(key)
+    plmn = _plmn_text(key >> NUMBER_BITS & 0xFFFFFF)
+    number = key & NUMBER_MASK
+    return radio.name_of(f"{plmn}-{number}" if radio.has_sibs else f"{plmn}-{number >> 16}-{number & 0xFFFF}")
 
 
 def area_text(key: int) -> str:
@@ -103,7 +113,17 @@ def _layout(kind: Any) -> tuple[int, int]:
 
 def keys_of(listed: PackedList[Any], radio: Radio = Radio.LTE) -> Keys:
     """Of cells, with or without counts, or of areas."""
-    packed, (end, spare) = listed.packed, _layout(type(listed))
+    packed = listed.packed
+    end, spare = _layout(type(listed))
+    if len(packed) <= _FEW * listed.STRIDE:
+        top = int(radio) << RADIO_SHIFT
+        keys = [
+            top
+            | int.from_bytes(packed[at : at + 3]) << NUMBER_BITS
+            | int.from_bytes(packed[at + 3 : at + end]) >> spare
+            for at in range(0, len(packed), listed.STRIDE)
+        ]
+        return np.array(keys, np.int64)
     networks = _words(packed, listed.STRIDE, 0, 3) << NUMBER_BITS
     return networks | _words(packed, listed.STRIDE, 3, end) >> spare | int(radio) << RADIO_SHIFT
 

@@ -58,6 +58,17 @@ class EnbShape(Identity):
         _, bits = tree[self._member]
         return self.cls(Plmn(tree[self._plmn]), bits_from_tree(bits), EnbKind(bits[1]))
 
+    def pack(self, value: GlobalEnbId) -> bytes | None:
+        """A macro id is the first alternative, so the octets before the PLMN and before the id are zero."""
+        if value.kind is not EnbKind.MACRO:
+            return None
+        return b"\0" + value.plmn.octets + (value.enb_id << 4).to_bytes(4)
+
+    def unpack(self, data: bytes) -> Any:
+        if len(data) != 8 or data[0] or data[4] or data[7] & 0xF:
+            return None
+        return self.cls(Plmn(data[1:4]), int.from_bytes(data[5:]) >> 4)
+
 
 class NgEnbShape(EnbShape):
     cls = GlobalNgEnbId

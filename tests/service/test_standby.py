@@ -14,7 +14,7 @@ from cbc.api._ecbe import make_ecbe_app
 from cbc.config import load_config
 from cbc.delivery import Snapshot
 from cbc.service import open_service
-from cbc.store import AlertProgress, MessageProgress, AuditEntry, DeposedError, Progress, Store, StoreError, UnsureError
+from cbc.store import AlertProgress, AuditEntry, DeposedError, MessageProgress, Progress, Store, StoreError, UnsureError
 from sbcap.protocols import sbc_ap
 from sbcap.sctp import Endpoint, MemoryTransport
 from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs

@@ -45,6 +45,7 @@ def main():
         for played, (seed, kind) in enumerate(results, 1):
             if kind:
                 failures[kind].append(seed)
+                print(f"seed {seed}: {kind}", file=sys.stderr)
             if played % 500 == 0:
                 print(f"{played:,} played, {sum(map(len, failures.values())):,} failed", file=sys.stderr)
             if time.monotonic() > began + 60 * options.minutes:

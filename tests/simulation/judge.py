@@ -172,9 +172,10 @@ class Judge:
         return one.order < other.order and not other.alert.is_limited
 
     def _order_is_known(self, one, other):
+        starts_later = one.starts_later or other.starts_later
         if "clock" not in self._world.faults:
-            return True
-        return not (one.starts_later or other.starts_later or "crash" in self._world.faults or self._setup.standby)
+            return not (starts_later and self._setup.standby)  # what a standby commits starts after the next poll
+        return not (starts_later or "crash" in self._world.faults or self._setup.standby)
 
     # Once faults have ended
 

@@ -28,7 +28,7 @@ _MAX_PROCESSOR_SECONDS = 30
 _IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
 
 
-def play(scenario):
+def play(scenario, has_ending=True):
     """Return the first `ViolationError`, or None. The same scenario always plays out in the same way."""
     with (
         _bounded(),
@@ -37,21 +37,23 @@ def play(scenario):
         _logged_errors() as errors,
     ):
         violation = trio.run(
-            _play, scenario, Path(directory) / "cbc", clock=trio.testing.MockClock(autojump_threshold=0)
+            _play, scenario, has_ending, Path(directory) / "cbc", clock=trio.testing.MockClock(autojump_threshold=0)
         )
     if errors:
         return ViolationError("internal error", errors[0])
     return violation
 
 
-async def _play(scenario, directory):
+async def _play(scenario, has_ending, directory):
     async with background_tasks() as nursery:
         world = World(scenario, Tasks(nursery), directory)
         judge = Judge(world)
         with _watching(world.knowledge, storm := trio.CancelScope()):
             try:
                 with storm:
-                    await _tell(scenario, world, judge)
+                    await _take_steps(scenario, world, judge)
+                    if has_ending:
+                        await _end(world, judge)
                 if storm.cancelled_caught:
                     return ViolationError("proportionate: a storm", f"over {_MAX_REQUESTS:,} requests")
             except ViolationError as violation:
@@ -62,7 +64,7 @@ async def _play(scenario, directory):
     return None
 
 
-async def _tell(scenario, world, judge):
+async def _take_steps(scenario, world, judge):
     await world.begin()
     for step in scenario.steps:
         await getattr(world, step.action)(**step.arguments)
@@ -71,6 +73,9 @@ async def _tell(scenario, world, judge):
         if step.pause > Step.pause:
             await trio.sleep(step.pause - Step.pause)
             await judge.check()
+
+
+async def _end(world, judge):
     await world.mend()
     await judge.check_healing()
     await judge.check_cost_of_a_restart()
@@ -151,34 +156,38 @@ def _logged_errors():
 
 def shrink(scenario, violation):
     """Return the simplest scenario that was found to fail in the same way, and its violation."""
+    has_ending = not _fails_alike(scenario, violation, has_ending=False)
     has_shrunk = True
     while has_shrunk:
         has_shrunk = False
-        for simpler in _simpler(scenario):
-            if (found := _try(simpler)) and found.kind == violation.kind:
-                scenario = simpler
+        position = 0
+        while position < len(candidates := list(_simpler(scenario))):
+            if found := _fails_alike(candidates[position], violation, has_ending):
+                scenario = candidates[position]
                 violation = found
                 has_shrunk = True
-                break
+            else:
+                position += 1
     return scenario, violation
 
 
-def _try(scenario):
+def _fails_alike(scenario, violation, has_ending):
     try:
-        return play(scenario)
+        found = play(scenario, has_ending)
     except Exception:  # a step names a node that the simpler network lacks
         return None
+    return found if found and found.kind == violation.kind else None
 
 
 def _simpler(scenario):
     steps = scenario.steps
+    for field in fields(Setup):
+        if getattr(scenario.setup, field.name) != field.default:
+            yield replace(scenario, setup=replace(scenario.setup, **{field.name: field.default}))
     size = len(steps)
     while size := size // 2:
         for start in reversed(range(0, len(steps), size)):
             yield replace(scenario, steps=steps[:start] + steps[start + size :])
-    for field in fields(Setup):
-        if getattr(scenario.setup, field.name) != field.default:
-            yield replace(scenario, setup=replace(scenario.setup, **{field.name: field.default}))
     for index, step in enumerate(steps):
         for simpler in _simpler_steps(step):
             yield replace(scenario, steps=(*steps[:index], simpler, *steps[index + 1 :]))
