@@ -77,4 +77,4 @@ def _cycle_seconds(draft: Draft, peer: Peer) -> float:
 
 def _seconds_left_in_cycle(draft: Draft, peer: Peer, wall_time: float) -> float:
     cycle = _cycle_seconds(draft, peer)
-    return cycle - (wall_time - draft.starts) % cycle
+    return cycle - max(wall_time - draft.starts, 0) % cycle

@@ -53,7 +53,7 @@ class CellEvents:
     def on_start(self, message: MessageDelivery) -> None:
         """Give a message what is known of its cells: which have failed, and which the alert's other messages found."""
         if self.failed_cells:
-            message.cells.apply(evidence.failed, self._failed_rows(message))
+            self._mark_failed(message, message.cells.keys)
         for sibling in message.siblings:
             if sibling is not message and sibling.phase is not Phase.PENDING:
                 self._inherit(message, sibling, sibling.cells.learnt_rows())
@@ -169,15 +169,14 @@ class CellEvents:
             self._index.add_cells(message, new)
             self._changed[message] = None
             if self.failed_cells and message.phase is Phase.WRITING:
-                failed = new[find(self.failed_cells.keys, new)[1]]
-                message.cells.apply(evidence.failed, message.cells.rows_of_keys(failed))
+                self._mark_failed(message, new)
         return message.cells.rows_of_keys(new)
 
-    def _failed_rows(self, message: MessageDelivery) -> Rows:
-        failed = self.failed_cells.keys
-        if len(failed) < len(message.cells.keys):
-            return message.cells.rows_of_keys(failed)
-        return np.flatnonzero(find(failed, message.cells.keys)[1])
+    def _mark_failed(self, message: MessageDelivery, keys: Keys) -> None:
+        """Mark those of these sorted cells that have failed, unless they may have recovered unheard."""
+        fewer, more = sorted((self.failed_cells.keys, keys), key=len)
+        failed = [key for key in fewer[find(more, fewer)[1]].tolist() if self.failed_cells.is_certain(key)]
+        message.cells.apply(evidence.failed, message.cells.rows_of_keys(np.array(failed, np.int64)))
 
     # Restarts and failures
 

@@ -247,7 +247,8 @@ def out_of_touch(cell: Evidence) -> Evidence:
     """Note that a restart or a failure may have been missed."""
     if cell.is_stopping:
         return cell
-    cause = CellState.LINK_LOST if cell.step is Step.CONFIRMED else cell.cause
+    was_known = cell.step is Step.CONFIRMED or cell.cause is CellState.OUT_OF_SERVICE
+    cause = CellState.LINK_LOST if was_known else cell.cause
     return cell._replace(step=Step.NONE, awaits_report=False, distrusts_next_report=False, cause=cause)
 
 
@@ -283,7 +284,7 @@ def stop_sent(cell: Evidence) -> Evidence:
 
 def stop_sent_by_area(cell: Evidence) -> Evidence:
     """Note a stop that misses the cell if it has left the area, so that an empty answer proves nothing."""
-    return stop_sent(cell)._replace(distrusts_next_report=cell.step is Step.NONE)
+    return stop_sent(cell)._replace(distrusts_next_report=cell.step is Step.NONE or cell.distrusts_next_report)
 
 
 def stop_reported(cell: Evidence) -> Evidence:
@@ -294,10 +295,8 @@ def stop_reported(cell: Evidence) -> Evidence:
 
 def stop_reported_empty(cell: Evidence) -> Evidence:
     """Note that the cell's node had nothing to stop."""
-    if not cell.is_stopping or cell.step is Step.NONE:
+    if not cell.is_stopping or cell.step is Step.NONE or cell.distrusts_next_report:
         return cell
-    if cell.distrusts_next_report:
-        return cell._replace(distrusts_next_report=False)
     return cell._replace(step=Step.CONFIRMED)
 
 

@@ -8,9 +8,12 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from sbcap.cells._keys import NO_KEYS, Keys, Node, keys_of
 
 from ..planning import Draft, Part, Target
+from ..planning._target import UNKNOWN
 from ._cell_status import CellStatusTable
 from ._coverage import OpenParts
 from ._peers import Peer, Pool
@@ -79,6 +82,11 @@ class MessageDelivery:
     @cached_property
     def open_parts(self) -> OpenParts:
         return OpenParts(self.target)
+
+    @cached_property
+    def unplaced_cells(self) -> Keys:
+        """The cells that it names, and whose tracking area is not known. Any of its areas may reach them too."""
+        return np.asarray(self.target.keys[self.target.areas == UNKNOWN])
 
     def __str__(self) -> str:
         return f"{'Stop-All' if self.is_stop_all else 'warning'} {self.key.message_id}/0x{self.serial:04x}"

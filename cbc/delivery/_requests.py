@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sbcap.cells._keys import Areas, Rows, area_text, find, keys_of
+from sbcap.cells._keys import Areas, Rows, area_text, find, keys_of, rows_of_radio
 from sbcap.identities import EmergencyAreaList, Radio
 
 from . import _airtime as airtime
@@ -104,6 +104,9 @@ class Requests:
         message.written_at = now.monotonic
         self._displacement.note_possibly_written(message)
         portions.apply(evidence.write_sent, message, portion, portions.rows_of(message, portion, peer))
+        if not portion.where.names_cells and len(unplaced := message.unplaced_cells):
+            of_radio = unplaced[rows_of_radio(unplaced, portion.where.radio)]
+            message.cells.apply(evidence.possibly_written, message.cells.rows_of_keys(of_radio))
         has_primary = message.draft.warning_type and portion.where.radio is Radio.GSM and not portion.is_text_only
         rivals = self._displacement.rivals(message, peer.pool) if has_primary else ()
         return _request(queue, portion, False, now, time_on_air, spared, rivals)

@@ -103,23 +103,26 @@ class _BscOrRncLink(Link):
             results.settle(dict.fromkeys(results.having(Trouble.NO_SUCH_MESSAGE).tolist(), 0))
         elif isinstance(message, cbsp.WriteReplace) and message.emergency:
             await self._make_room_for_primary(request, message, results)
-        elif len(used := results.having(Trouble.ALREADY_USED)):
-            results.settle(await self._confirm_or_renew(request, message, used))
+        else:
+            await self._confirm_or_renew(request, message, results)
         self._indications.note_served([*results.done, *results.having(*_OF_A_BUSY_CELL).tolist()])
         return results
 
-    async def _confirm_or_renew(self, request: PeerRequest, write: Message, keys: Keys) -> dict[int, int]:
-        """Return in which of these cells, which say that they know the message, it is on air.
+    async def _confirm_or_renew(self, request: PeerRequest, write: Message, results: Results) -> None:
+        """Learn whether the message is on air in the cells that say that they know it.
 
-        A controller still knows a message whose count has run out. That is killed and written anew, and not replaced,
-        since osmo-bsc crashes after a replacement that it has refused.
+        A controller still knows a message whose count has run out, and osmo-bsc uses up a broadcast at each restart of
+        a BTS. Such a message is killed and written anew. It is not replaced, since osmo-bsc crashes after a replacement
+        that it has refused.
         """
-        cells: Any = cells_of_keys(keys)
-        if not request.airtime.is_renewal:
-            return await self._done_in(keys, proof_of(write, cells))
-        await self._ask(kill_of(write, cells))
-        where = {"cells" if isinstance(write, cbsp.WriteReplace) else "areas": cells}
-        return await self._done_in(keys, replace(write, **where))
+        needs_new_count = request.airtime.is_renewal or (request.portion.restart and request.airtime.broadcasts)
+        if needs_new_count and len(used := results.having(Trouble.ALREADY_USED)):
+            cells: Any = cells_of_keys(used)
+            await self._ask(kill_of(write, cells))
+            where = {"cells" if isinstance(write, cbsp.WriteReplace) else "areas": cells}
+            results.settle(await self._done_in(used, replace(write, **where)))
+        if not request.airtime.is_renewal and len(used := results.having(Trouble.ALREADY_USED)):
+            results.settle(await self._done_in(used, proof_of(write, cells_of_keys(used))))
 
     async def _make_room_for_primary(self, request: PeerRequest, write: cbsp.WriteReplace, results: Results) -> None:
         """A cell has one primary notification, and osmo-bsc refuses any other, the same one too, for lack of capacity.

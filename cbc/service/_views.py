@@ -32,11 +32,11 @@ class Views:
     def alert(self, record: AlertRecord) -> dict[str, Any]:
         """Return an alert, with its counts as of now if it is being delivered."""
         if live := self._delivered(record):
-            record = live.record
+            record = max(live.record, record, key=_version)
             snapshots = self._live.snapshots(live)[: len(record.warnings)]
             each = [count_statuses(snapshot) for snapshot in snapshots]
             counts = each[0] if len(each) == 1 else count_statuses(combine(snapshots))
-            stop_pending = live.is_stop_pending(self._core.clock.read())
+            stop_pending = live.is_stop_pending(self._core.clock.read()) or record is not live.record
             problems = live.problems()
         else:
             each = [message.counts for message in record.warnings]
@@ -85,9 +85,9 @@ class Views:
         return combine(snapshots)
 
     def _delivered(self, record: AlertRecord) -> LiveAlert | None:
-        """Not if another CBC has just changed it, and this one is yet to hear of that."""
+        """Return the alert as it is being delivered, unless another CBC has just updated it."""
         live = self._live.delivered(record.id)
-        return live if live and _version(live.record) >= _version(record) else None
+        return live if live and live.record.revision >= record.revision else None
 
 
 def _without_scheduled(counts: dict[str, int]) -> dict[str, int]:

@@ -107,7 +107,7 @@ async def test_a_lost_link_puts_statuses_and_failed_cells_in_doubt(autojump_cloc
         await trio.sleep(5)
         failed = await lab.call("GET", "/failed-cells")
         assert ([cell["in_doubt"] for cell in failed["cells"]], failed["gaps"][0]["until"]) == ([True] * 3, None)
-        assert (len(await having(lab, posted, "link_lost")), kinds(await lab.get(posted))) == (27, ["no-peer"])
+        assert (len(await having(lab, posted, "link_lost")), kinds(await lab.get(posted))) == (30, ["no-peer"])
         lab.wires.blocked.clear()
         await trio.sleep(20)
         failed = await lab.call("GET", "/failed-cells")

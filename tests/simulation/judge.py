@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import trio
+import trio.testing
 
 from tests.simulation.world import FOREIGN, ViolationError
 
@@ -99,6 +100,7 @@ class Judge:
 
     async def check(self):
         """Return the claims about each alert, or None while no CBC is active."""
+        await trio.testing.wait_all_tasks_blocked()
         cbc = self._world.machine.active
         if not cbc:
             return None
@@ -281,12 +283,8 @@ class Judge:
         will_change = any(
             claims[a].state == "pending" or a.revisions[-1].ends < world.machine.wall_time() + 99 for a in standing
         )
-        if (
-            not is_settled
-            or will_change
-            or self._setup.cell_list != "right"
-            or not all(map(self._reports, world.cells))
-        ):
+        knows_cells = self._setup.cell_list == "right" and "move" not in world.faults
+        if not is_settled or will_change or not knows_cells or not all(map(self._reports, world.cells)):
             return
         before = len(self._knowledge.requests)
         for node in dict.fromkeys(each.node_name for each in world.cells if each.radio == cell.radio):
@@ -297,6 +295,8 @@ class Judge:
             len(alert.revisions[-1].pairs) * (3 if any(other.is_etws for other in standing) else 1)
             for alert in standing
         )
+        if cell.radio == "gsm":  # a BSC that has kept a message is sent a write, a kill and a write
+            reached *= 4
         await self.check()
         if (sent := len(self._knowledge.requests) - before) > nodes * reached + len(standing):
             raise ViolationError("proportionate: restarts cost too much", f"{sent} requests for {nodes} nodes")

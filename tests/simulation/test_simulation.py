@@ -12,6 +12,29 @@ SEEDS = 200
 SEEDS_IN_A_TEST = 10
 
 STORIES = {
+    "two empty answers to a stop by area prove nothing of a node that has moved": story(
+        Setup(mme="vectorcore", mmes=2, configured=True),
+        step("send", alert=1, tais=["001-01-3"]),
+        step("move", node="enb-6", tac=2),
+    ),
+    "an area may reach a cell whose own request was never sent": story(
+        Setup(core_5g="amf", gnb="ocudu", cell_list=None),
+        step("send", alert=2),
+        step("send", alert=3, id=4352, drill=True, tais=["nr:001-01-1"], cells=["nr:001-01-16385"]),
+        seed=2049,
+    ),
+    "restarts of a BTS do not use up the count": story(
+        Setup(mme=None, bsc="osmo-bsc"),
+        step("send", alert=1, lasts=150, pause=45),
+        step("restart", node="bsc-1", keeps_links=True),
+        step("restart", node="bsc-1", keeps_links=True, pause=65),
+    ),
+    "a cell may have recovered while the link was down": story(
+        Setup(mme="vectorcore"),
+        step("fail", node="enb-2"),
+        step("cut", peer="mme-a", lasts=100),
+        step("send", alert=3, tais=["001-01-1"]),
+    ),
     "osmo-bsc broadcasts a warning with no expiry more than once": story(
         Setup(mme=None, bsc="osmo-bsc"), step("send", alert=1, pause=100)
     ),
