@@ -148,7 +148,7 @@ class Wire:
 
 
 def _quietly(deliver):
-    with suppress(AssociationEndedError, trio.WouldBlock):
+    with suppress(AssociationEndedError, trio.WouldBlock, RuntimeError):  # the last is of an AMF that has stopped
         deliver()
 
 
