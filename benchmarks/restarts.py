@@ -51,6 +51,11 @@ def area_of(enb: int) -> str:
     return f"001-01-{1 + (enb - 1) // ENBS_IN_AN_AREA}"
 
 
+def restart_indication(enb: int) -> sbcap.PwsRestartIndication:
+    node = GlobalEnbId.parse(f"001-01-{enb}")
+    return sbcap.PwsRestartIndication(cells=cells_of([enb]), enb=node, tais=TaiList([area_of(enb)]))
+
+
 class Mmes:
     """A pool in which each MME reaches every eNB."""
 
@@ -77,7 +82,7 @@ class Mmes:
                 (tai.tac - 1) * ENBS_IN_AN_AREA + n for tai in cells for n in range(1, ENBS_IN_AN_AREA + 1)
             )
         for message in (
-            sbcap.WriteReplaceWarningResponse(**key, cause=0),
+            sbcap.WriteReplaceWarningResponse(**key, cause=sbc_ap.Cause.MESSAGE_ACCEPTED),
             sbcap.WriteReplaceWarningIndication(**key, scheduled=AreaReport(cells)),
         ):
             await association.send(message.encode(), sbc_ap.PPID)
@@ -110,10 +115,7 @@ class Bench:
 
     async def restart(self, enbs: int, alert_id: str, through: int) -> Cost:
         """Have so many eNBs restart, each telling `through` MMEs."""
-        indications = [
-            sbcap.PwsRestartIndication(cells=cells_of([enb]), enb=f"001-01-{enb}", tais=[area_of(enb)]).encode()
-            for enb in range(1, enbs + 1)
-        ]
+        indications = [restart_indication(enb).encode() for enb in range(1, enbs + 1)]
         await trio.sleep(5)  # so that none counts as a duplicate of the last run's
         before = await self.settle()
         for indication in indications:
@@ -215,7 +217,7 @@ async def main(enbs: int, unrelated: int) -> int:
         for number in range(unrelated // TEXTS_IN_AN_ALERT):
             await cbc.post(UNRELATED_IDS[number % len(UNRELATED_IDS)], elsewhere, TEXTS_IN_AN_ALERT)
         crowded = show(f"{some:,} restart, with {unrelated:,} messages elsewhere", await cbc.restart(some, alert, 1))
-    losses = []
+    losses: list[Cost] = []
     async with bench(ENBS_IN_AN_AREA) as cbc:
         for live in 10, 40:
             for _ in range(live - 10 * len(losses)):

@@ -14,6 +14,8 @@ from ._peers import Peer
 
 RENEWAL_DELAY_SECONDS = 2
 """A renewal that came before the count had run out would be taken for a duplicate."""
+_SLOW_NODE_SECONDS = 60
+"""A node that got the write late also ends its count late, so the renewal is repeated after this time."""
 _CYCLE_WITHOUT_CANCEL_SECONDS = 300
 _LONGEST_CONTROLLER_PERIOD = 4096
 _ROUNDED_PERIOD = 0.9
@@ -44,6 +46,8 @@ def note_write(delivery: PoolDelivery, peer: Peer, airtime: Airtime, now: Instan
         lasts = airtime.seconds if draft.period else airtime.seconds_to_expiry
         delivery.silent_at = max(delivery.silent_at, now.monotonic + lasts)
     _note_end(delivery, now.monotonic + airtime.seconds)
+    if peer.limits.cancel and not peer.pool.of_controllers:
+        _note_end(delivery, now.monotonic + airtime.seconds + _SLOW_NODE_SECONDS)
 
 
 def note_unknown_writes(delivery: PoolDelivery, now: Instant) -> None:

@@ -18,6 +18,7 @@ from ._peers import Peer
 from ._portions import reloads
 from ._reports import CellReport, ReportBatch, Restart
 from ._rounds import CONFIRM_SECONDS, MAX_PAUSE_SECONDS, SOON_SECONDS, Rounds
+from ._same_key import MessagesByKey
 from ._timers import Timers
 
 DUPLICATE_SECONDS = 5
@@ -34,6 +35,7 @@ class CellEvents:
     def __init__(
         self,
         index: MessageIndex,
+        by_key: MessagesByKey,
         rounds: Rounds,
         displacement: Displacement,
         timers: Timers,
@@ -42,6 +44,7 @@ class CellEvents:
     ) -> None:
         self.failed_cells = FailedCells()
         self._index = index
+        self._by_key = by_key
         self._rounds = rounds
         self._displacement = displacement
         self._timers = timers
@@ -87,6 +90,7 @@ class CellEvents:
         self, message: MessageDelivery, peer: Peer, rows: Rows, batch: ReportBatch, now: Instant
     ) -> None:
         cells = message.cells
+        rows = self._by_key.without_old_text(message, rows)
         if self.failed_cells and peer.pool.of_controllers:  # osmo-bsc reports success for a BTS that is down
             rows = rows[[not self.failed_cells.is_certain(key) for key in cells.keys[rows].tolist()]]
         if cells.holds(evidence.doubts_a_write_report, rows).any():
@@ -111,6 +115,8 @@ class CellEvents:
             return
         if delivery := message.pools.get(peer.pool):
             cells.apply_to_unknown_cells(evidence.stop_reported, delivery.parts)
+            if other_text := self._by_key.other_text(delivery):
+                self._rounds.check_within(other_text, SOON_SECONDS, now)
         nodes = list(batch.empty_nodes)
         if message.is_stop_all:
             nodes = _nodes_that_had_stop_all(delivery, peer, nodes) if delivery else []
@@ -125,7 +131,7 @@ class CellEvents:
         if not self.failed_cells or message.phase is not Phase.WRITING:
             return
         confirmed = message.cells.keys[rows[~message.cells.holds(evidence.is_unconfirmed, rows)]]
-        working = self.failed_cells.remove(confirmed[find(self.failed_cells.keys, confirmed)[1]].tolist())
+        working = self.failed_cells.remove(self.failed_cells.among(confirmed))
         if working:
             self._tell_messages(evidence.back_in_service, np.array(working, np.int64), SOON_SECONDS, now)
 
@@ -173,9 +179,8 @@ class CellEvents:
         return message.cells.rows_of_keys(new)
 
     def _mark_failed(self, message: MessageDelivery, keys: Keys) -> None:
-        """Mark those of these sorted cells that have failed, unless they may have recovered unheard."""
-        fewer, more = sorted((self.failed_cells.keys, keys), key=len)
-        failed = [key for key in fewer[find(more, fewer)[1]].tolist() if self.failed_cells.is_certain(key)]
+        """Mark those of these cells that have failed, unless they may have recovered unheard."""
+        failed = [key for key in self.failed_cells.among(keys) if self.failed_cells.is_certain(key)]
         message.cells.apply(evidence.failed, message.cells.rows_of_keys(np.array(failed, np.int64)))
 
     # Restarts and failures

@@ -26,6 +26,7 @@ from sbcap.cells._keys import Keys
 from ..planning import Part
 from ..planning._target import UNKNOWN
 from . import _airtime as airtime
+from . import _due as due
 from . import _evidence as evidence
 from ._cell_events import CellEvents, Locate
 from ._cell_status import Snapshot
@@ -39,6 +40,7 @@ from ._queues import Queues
 from ._reports import CellReport, Restart
 from ._requests import Requests
 from ._rounds import SOON_SECONDS, Rounds
+from ._same_key import MessagesByKey
 from ._status_counts import unsent
 from ._timers import Timers
 
@@ -61,19 +63,19 @@ class Dispatcher:
         self.changed: dict[MessageDelivery, None] = {}
         """The messages whose cells may have changed. The caller takes them out."""
         self.finished: deque[MessageDelivery] = deque()
-        self._by_key: dict[tuple[int, int], list[MessageDelivery]] = {}
+        self._by_key = MessagesByKey()
         self._last_rank = 0
         self._timers = Timers()
         self._wall_timers = Timers()
         self._index = MessageIndex()
         self._queues = Queues()
-        self._rounds = Rounds(
-            self._queues, self._timers, _note_no_reports, self._on_stopped, self._has_successor, self._has_predecessor
+        self._rounds = Rounds(self._queues, self._timers, self._by_key, _note_no_reports, self._on_stopped)
+        self._displacement = Displacement(self._index, self._rounds, self._timers, self.changed)
+        self._cells = CellEvents(
+            self._index, self._by_key, self._rounds, self._displacement, self._timers, self.changed, locate
         )
-        self._displacement = Displacement(self._index, self._rounds, self.changed)
-        self._cells = CellEvents(self._index, self._rounds, self._displacement, self._timers, self.changed, locate)
         self._requests = Requests(
-            self._queues, self._rounds, self._displacement, self._cells, self._timers, self.changed
+            self._queues, self._by_key, self._rounds, self._displacement, self._cells, self._timers, self.changed
         )
         self.failed_cells = self._cells.failed_cells
         for index, peer in enumerate(peer for pool in pools for peer in pool.peers):
@@ -104,7 +106,7 @@ class Dispatcher:
 
     def messages_with(self, key: tuple[int, int]) -> Sequence[MessageDelivery]:
         """Return the messages with this identifier and serial number, the oldest first."""
-        return self._by_key.get(key, ())
+        return self._by_key.with_key(key)
 
     def in_flight(self, peer: Peer) -> int:
         """Return how many requests a peer has yet to answer."""
@@ -137,7 +139,7 @@ class Dispatcher:
     def add(self, message: MessageDelivery, now: Instant, *, is_recovered: bool = False) -> None:
         """Take a message in. If it `is_recovered`, any peer may have been sent it. `schedule` or `withdraw` follows."""
         self.messages[message.id] = message
-        self._by_key.setdefault(message.key, []).append(message)
+        self._by_key.add(message)
         self._last_rank = max(self._last_rank, message.rank or 0)
         self._assign_pools(message)
         if is_recovered or message.is_stop_all:
@@ -156,7 +158,6 @@ class Dispatcher:
             self._wall_timers.set_no_later_than((message, "start"), draft.starts, partial(self._start, message))
 
     def withdraw(self, message: MessageDelivery, now: Instant) -> None:
-        self.changed[message] = None
         if message.phase in (Phase.STOPPING, Phase.DONE):
             return
         self._cells.apply_reports(now)
@@ -167,9 +168,10 @@ class Dispatcher:
         message.cells.apply_everywhere(evidence.withdrawn)
         self._enter(Phase.STOPPING, message)
         self._displacement.on_withdrawal(message, now)
+        self._check_earlier(message, now)
         for delivery in list(message.pools.values()):
             self._rounds.begin(delivery, now)
-        self._finish_if_done(message)
+        self._finish_if_done(message, now)
 
     def resume(self, message: MessageDelivery, now: Instant, *, has_started: bool) -> None:
         """Put a message back on air that a wrong clock has made expire. It keeps its rank."""
@@ -185,6 +187,7 @@ class Dispatcher:
 
     def _assign_pools(self, message: MessageDelivery) -> None:
         present = set(message.pools)
+        message.unserved_parts = [index for index, part in enumerate(message.target.parts) if not self.pools_for(part)]
         for index, part in enumerate(message.target.parts):
             for pool in self.pools_for(part):
                 if pool not in present:
@@ -220,11 +223,15 @@ class Dispatcher:
         self._index.add(message)
         self._cells.on_start(message)
         self._displacement.on_start(message)
-        for earlier in self._by_key[message.key][:-1]:
-            for delivery in earlier.pools.values():
-                self._rounds.check_within(delivery, 0, now)
+        self._check_earlier(message, now)
         for delivery in message.pools.values():
             self._rounds.begin(delivery, now)
+
+    def _check_earlier(self, message: MessageDelivery, now: Instant) -> None:
+        """Let the stops of earlier messages with the same key make way for this one."""
+        for earlier in self._by_key.earlier_than(message):
+            for delivery in earlier.pools.values():
+                self._rounds.check_within(delivery, 0, now)
 
     def _rank(self, message: MessageDelivery) -> None:
         languages = [
@@ -252,6 +259,7 @@ class Dispatcher:
         else:
             for delivery in self._deliveries_in(peer.pool):
                 delivery.timed_out.pop(peer, None)
+                delivery.unanswered_since.pop(peer, None)
                 delivery.troubles.pop(peer, None)
                 if queue := delivery.queues.get(peer):
                     self._queues.clear(queue)
@@ -285,12 +293,16 @@ class Dispatcher:
     def on_response(self, request: PeerRequest, response: PeerResponse, now: Instant) -> None:
         peer = request.peer
         self._cells.apply_reports(now)
+        unanswered_since = request.queue.delivery.unanswered_since
         if response.outcome is not Outcome.NO_ANSWER:
+            unanswered_since.pop(peer, None)
             self.on_message(peer, now)
         self._requests.on_response(request, response, now)
         if response.outcome is Outcome.NO_ANSWER and now.monotonic >= request.sent_at + 0.99 * peer.timeout:
             peer.timed_out_at = now.monotonic
-            if peer.messages_received == request.messages_received and not peer.is_silent:
+            # A peer that ignores one message and answers others is not silent.
+            first_sent_after = unanswered_since.setdefault(peer, request.messages_received)
+            if peer.messages_received == first_sent_after and not peer.is_silent:
                 peer.is_silent = True
                 self._on_silence(peer, now)
 
@@ -316,7 +328,7 @@ class Dispatcher:
             if peer.facts.lists_cells is False:  # it was given up too soon
                 self._check_all_in(peer.pool, now)
             peer.facts.lists_cells = True
-        if not (messages := self._by_key.get(report.key)):
+        if not (messages := self._by_key.with_key(report.key)):
             return False
         if report.is_stop:
             message = messages[0]
@@ -361,36 +373,26 @@ class Dispatcher:
         self._timers.cancel(delivery)
         self._timers.cancel((delivery, "count"))
         self.changed[message] = None
-        for later in self._by_key[message.key]:
+        for later in self._by_key.with_key(message.key):
             if (waiting := later.pools.get(delivery.pool)) and later.phase is not Phase.PENDING:
                 self._rounds.begin(waiting, now)
                 break
-        self._finish_if_done(message)
+        self._finish_if_done(message, now)
 
-    def _finish_if_done(self, message: MessageDelivery) -> None:
+    def _finish_if_done(self, message: MessageDelivery, now: Instant) -> None:
         if message.pools or message.phase is not Phase.STOPPING:
             return
-        for index, part in enumerate(message.target.parts):
-            if not self.pools_for(part) and message.cells.holds_for_unknown_cells(evidence.needs_stop, index):
-                _log.warning("%s may be on air, and no peer is configured to stop it", message)
-                return
+        if (wait := due.seconds_to_await_a_peer(message, now)) > 0:
+            _log.warning("%s may be on air, and no peer is configured to stop it", message)
+            self._timers.set_no_later_than(message, now.monotonic + wait, partial(self._finish_if_done, message))
+            return
+        self.changed[message] = None
         message.phase = Phase.DONE
         message.cells.apply_everywhere(evidence.stop_given_up)
         self._displacement.on_finish(message)
         del self.messages[message.id]
-        self._by_key[message.key].remove(message)
-        if not self._by_key[message.key]:
-            del self._by_key[message.key]
+        self._by_key.remove(message)
         self.finished.append(message)
-
-    # A sender who picks the serial numbers may use one again while it is still being stopped.
-
-    def _has_successor(self, delivery: PoolDelivery) -> bool:
-        return self._by_key[delivery.message.key][-1] is not delivery.message
-
-    def _has_predecessor(self, delivery: PoolDelivery) -> bool:
-        messages = self._by_key[delivery.message.key]
-        return any(delivery.pool in earlier.pools for earlier in messages[: messages.index(delivery.message)])
 
 
 def _note_no_reports(peer: Peer) -> None:

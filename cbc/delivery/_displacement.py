@@ -1,26 +1,31 @@
 """Applying the rules of `_preemption`: holding writes back, and restoring what a write has taken off the air."""
 
 from dataclasses import replace
+from functools import partial
 
 from sbcap.cells._keys import RADIO_SHIFT, Keys
-from sbcap.identities import Radio
+from sbcap.identities import EmergencyAreaList, Radio
 
 from . import _evidence as evidence
 from . import _portions as portions
 from . import _preemption as preemption
 from ._coverage import Coverage
 from ._index import MessageIndex
-from ._model import Instant, MessageDelivery, PeerQueue, PeerRequest, Phase, Portion
+from ._model import Instant, MessageDelivery, PeerQueue, PeerRequest, Phase, PoolDelivery, Portion
 from ._peers import Peer, Pool
-from ._rounds import SOON_SECONDS, Rounds
+from ._rounds import CONFIRM_SECONDS, SOON_SECONDS, Rounds
+from ._timers import Timers
 
 
 class Displacement:
     """Keeps the most important warning on air in each cell, and the others wherever there is room."""
 
-    def __init__(self, index: MessageIndex, rounds: Rounds, changed: dict[MessageDelivery, None]) -> None:
+    def __init__(
+        self, index: MessageIndex, rounds: Rounds, timers: Timers, changed: dict[MessageDelivery, None]
+    ) -> None:
         self._index = index
         self._rounds = rounds
+        self._timers = timers
         self._changed = changed
         self._most_important: dict[Pool, MessageDelivery] = {}
         self._primaries: dict[MessageDelivery, None] = {}
@@ -33,11 +38,16 @@ class Displacement:
     def on_withdrawal(self, message: MessageDelivery, now: Instant) -> None:
         """Write what this message has held back. It must have left the index."""
         self._most_important = {pool: top for pool, top in self._most_important.items() if top is not message}
-        held = list(message.holds_back)
-        message.holds_back.clear()
+        self._timers.cancel((message, "emergency areas"))
         for delivery in message.pools.values():
             while delivery.held_back_by:
                 del delivery.held_back_by.popitem()[0].holds_back[delivery]
+        self._release(message, now)
+
+    def _release(self, message: MessageDelivery, now: Instant) -> None:
+        """Try again each write that this message has held back."""
+        held = list(message.holds_back)
+        message.holds_back.clear()
         for delivery in held:
             del delivery.held_back_by[message]
             for radio in delivery.pool.radios & message.target.routes.keys():
@@ -67,7 +77,7 @@ class Displacement:
         coverage = portions.coverage_of_request(message, portion, queue.peer)
         spared = [other for other in self._index.meeting(coverage) if preemption.holds_back(other, message, pool)]
         by_importance = sorted(spared, key=preemption.importance, reverse=True)
-        in_the_way = (other for other in by_importance if _may_meet(other, coverage, pool))
+        in_the_way = (other for other in by_importance if _is_in_the_way(other, delivery, portion, coverage))
         remainder = preemption.keep_clear(delivery, portion, queue.peer, in_the_way)
         if not remainder.held_by:
             return [portion], spared
@@ -81,14 +91,23 @@ class Displacement:
         return remainder.portions, spared
 
     def on_sent(self, request: PeerRequest) -> None:
+        if _writes_emergency_areas(request):
+            self._timers.cancel((request.message, "emergency areas"))
+            if not request.portion.restart:
+                request.message.knows_emergency_areas = False
         for victim, coverage in self._victims(request):
             self._undo(evidence.doubted, victim, coverage)
 
     def on_carried_out(self, request: PeerRequest, now: Instant, *, was_refused: bool = False) -> None:
         """Write again what the request may have displaced, through the same peer so that the order holds."""
         peer = request.peer
+        message = request.message
+        may_have_missed = was_refused or _writes_emergency_areas(request)
+        if _writes_emergency_areas(request) and message.phase is Phase.WRITING:
+            reported_at = now.monotonic + CONFIRM_SECONDS
+            self._timers.set_no_later_than((message, "emergency areas"), reported_at, partial(self._locate, message))
         for victim, coverage in self._victims(request):
-            stays_off = not was_refused and preemption.holds_back(request.message, victim, peer.pool)
+            stays_off = not may_have_missed and preemption.holds_back(message, victim, peer.pool)
             cannot_coexist = victim.draft.replaces_others or peer.pool.carries_one_warning
             self._undo(evidence.removed if stays_off and cannot_coexist else evidence.doubted, victim, coverage)
             for delivery in victim.pools.values():
@@ -98,6 +117,17 @@ class Displacement:
                     self._rounds.send(delivery, peer, list(portions.reloads(delivery, restart)), now)
                 else:
                     self._rounds.send(delivery, peer, list(portions.overlapping(delivery, coverage)), now)
+
+    def _locate(self, message: MessageDelivery, now: Instant) -> None:
+        """Take the cells that have reported a message for those of its emergency areas, and free all others."""
+        if not all(peer.has_listed_cells for delivery in message.pools.values() for peer in delivery.accepted):
+            return
+        message.knows_emergency_areas = True
+        for delivery in message.holds_back:
+            held = delivery.message
+            if message.draft.replaces_others and held.draft.replaces_others:
+                held.cells.apply(evidence.removed, held.cells.rows_of_keys(message.cells.keys))
+        self._release(message, now)
 
     def on_reported(self, message: MessageDelivery, peer: Peer, keys: Keys, now: Instant) -> None:
         """Restore what an ETWS write has displaced in cells that lie elsewhere than the CBC had thought."""
@@ -158,6 +188,16 @@ class Displacement:
     def _undo(self, event: evidence.Event, victim: MessageDelivery, coverage: Coverage) -> None:
         victim.cells.apply(event, portions.rows_in(victim, coverage))
         self._changed[victim] = None
+
+
+def _writes_emergency_areas(request: PeerRequest) -> bool:
+    return not request.is_stop and isinstance(request.portion.where.area, EmergencyAreaList)
+
+
+def _is_in_the_way(other: MessageDelivery, delivery: PoolDelivery, portion: Portion, coverage: Coverage) -> bool:
+    if delivery.pool.ignores_areas:
+        return delivery.pool in other.pools
+    return coverage.may_meet(preemption.coverage_to_spare(other, delivery, portion))
 
 
 def _may_meet(message: MessageDelivery, coverage: Coverage, pool: Pool) -> bool:

@@ -13,9 +13,9 @@ from ..planning import Part
 from ..planning._target import UNKNOWN
 from . import _evidence as evidence
 from ._evidence import Condition
-from ._model import MessageDelivery, PoolDelivery, Portion
+from ._model import Instant, MessageDelivery, PoolDelivery, Portion
 from ._peers import Peer
-from ._portions import narrowed, whole
+from ._portions import naming_cells, narrowed, whole
 
 UNREPORTED_STOP_SECONDS = 3600
 """For so long a stop is repeated through a peer that reports nothing, or kept for an absent peer of a pool."""
@@ -101,6 +101,18 @@ def stops_due(delivery: PoolDelivery, peer: Peer, owed: set[int], now: float) ->
     return portions
 
 
+def stops_by_cell(delivery: PoolDelivery, peer: Peer, now: float) -> list[Portion]:
+    """Return stops that name the cells that have not confirmed one, and so leave all other cells alone."""
+    condition = chased_cells(delivery, peer, now)
+    if not condition:
+        return []
+    portions = []
+    for index in delivery.parts:
+        rows = _rows_where(condition, delivery, index, peer)
+        portions += naming_cells(delivery, whole(delivery.message, index), rows)
+    return portions
+
+
 def _routes_to_stop(
     delivery: PoolDelivery, peer: Peer, owed: set[int], now: float
 ) -> Iterator[tuple[int, Areas | None, bool]]:
@@ -155,6 +167,14 @@ def stop_owed_until(delivery: PoolDelivery, peer: Peer) -> float:
     if delivery.unstopped or delivery.pool.of_controllers:
         return max(message.stopping_since, delivery.silent_at) + UNCONFIRMED_STOP_SECONDS
     return message.stopping_since + UNREPORTED_STOP_SECONDS
+
+
+def seconds_to_await_a_peer(message: MessageDelivery, now: Instant) -> float:
+    """Return how long a stop is still kept for cells that may have the message, and whose peer is not configured."""
+    if not any(message.cells.holds_for_unknown_cells(evidence.needs_stop, index) for index in message.unserved_parts):
+        return 0
+    after_the_count = message.draft.ends + UNCONFIRMED_STOP_SECONDS - now.wall
+    return min(after_the_count, message.stopping_since + SEEN_STOP_SECONDS - now.monotonic)
 
 
 def _rows_where(condition: Condition, delivery: PoolDelivery, index: int, peer: Peer) -> Rows:

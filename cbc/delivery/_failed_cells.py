@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbcap.cells._keys import Keys
+from sbcap.cells._keys import Keys, find
 
 _MAX_CELLS = 1_000_000
 
@@ -38,6 +38,12 @@ class FailedCells:
         if self._sorted is None:
             self._sorted = np.sort(np.fromiter(self.by_key, np.int64))
         return self._sorted
+
+    def among(self, keys: Keys) -> list[int]:
+        """Return those of these cells that have failed."""
+        if len(keys) <= len(self.by_key):  # or each cell that recovers would have all the others sorted again
+            return [key for key in keys.tolist() if key in self.by_key]
+        return list(keys[find(self.keys, keys)[1]].tolist())
 
     def restore(self, stored: Mapping[int, Failure]) -> None:
         self.by_key = {key: failure._replace(is_in_doubt=True) for key, failure in stored.items()}

@@ -44,9 +44,7 @@ def narrowed(delivery: PoolDelivery, index: int, rows: Rows, more_areas: Keys | 
         areas = areas[np.isin(areas, keys_of(part.area, part.radio))]
         if len(areas) == len(part.area):
             return [whole(message, index)]
-        return naming_areas(delivery, whole(message, index), areas)
-    routes = (areas_of_keys(areas[cut]) for cut in _cuts(delivery, len(areas)))
-    return [Portion((index,), replace(part, route=route)) for route in routes]
+    return naming_areas(delivery, whole(message, index), areas)
 
 
 def naming_cells(delivery: PoolDelivery, model: Portion, rows: Rows) -> list[Portion]:

@@ -93,6 +93,28 @@ def holds_back(other: MessageDelivery, message: MessageDelivery, pool: Pool) -> 
     return message.draft.is_test and not other.draft.is_test
 
 
+def coverage_to_spare(other: MessageDelivery, delivery: PoolDelivery, portion: Portion) -> Coverage:
+    """Return the cells of a more important warning, as far as a write has to keep clear of them.
+
+    An emergency area may lie anywhere. It surely lacks a node that restarts and does not name it, and a cell that has
+    reported this message and not the other.
+    """
+    radio = portion.where.radio
+    if delivery.pool.ignores_areas:
+        return Coverage(radio, is_unbounded=True)
+    coverage = coverage_of_message(other, radio)
+    if not coverage.is_unbounded or radio in other.open_parts.whole_network:
+        return coverage
+    if restart := portion.restart:
+        codes = {code for area in other.open_parts.emergency_areas.values() for code in area}
+        return replace(coverage, is_unbounded=not codes.isdisjoint(restart.emergency_areas))
+    if not other.knows_emergency_areas:
+        return coverage
+    cells = delivery.message.cells
+    unreported = cells.keys[~cells.holds(evidence.was_seen)]
+    return replace(coverage, is_unbounded=False, cells=np.union1d(coverage.cells, unreported))
+
+
 class Remainder(NamedTuple):
     """What is left of a write that must keep clear of other warnings."""
 
@@ -115,9 +137,7 @@ def keep_clear(delivery: PoolDelivery, portion: Portion, peer: Peer, others: Ite
     held_by = []
     for other in others:
         held_by.append(other)
-        coverage = (
-            Coverage(radio, is_unbounded=True) if delivery.pool.ignores_areas else coverage_of_message(other, radio)
-        )
+        coverage = coverage_to_spare(other, delivery, portion)
         is_held |= coverage.may_include(cells.keys[rows], cells.areas[rows])
         free_areas = _without(free_areas[~coverage.may_touch(free_areas)], distinct(cells.areas[rows[is_held]]))
         if is_held.all() and not len(free_areas):

@@ -30,6 +30,9 @@ def problems_of(message: MessageDelivery) -> Iterator[Problem]:
             "stop-all-unconfirmed",
             "the Stop-All is not confirmed in every cell, so other senders' warnings may still be on air",
         )
+    if message.phase is not Phase.DONE:
+        for radio in sorted({message.target.parts[index].radio for index in message.unserved_parts}):
+            yield Problem("no-peer", f"no peer is configured for {radio.title}")
     for delivery in message.pools.values():
         yield from _problems_in_pool(delivery)
 

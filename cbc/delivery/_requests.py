@@ -28,6 +28,7 @@ from ._model import (
 from ._peers import Peer
 from ._queues import Queues
 from ._rounds import SOON_SECONDS, Rounds
+from ._same_key import MessagesByKey
 from ._timers import Timers
 
 _BUSY_SECONDS = 60
@@ -42,6 +43,7 @@ class Requests:
     def __init__(
         self,
         queues: Queues,
+        by_key: MessagesByKey,
         rounds: Rounds,
         displacement: Displacement,
         cell_events: CellEvents,
@@ -49,6 +51,7 @@ class Requests:
         changed: dict[MessageDelivery, None],
     ) -> None:
         self._queues = queues
+        self._by_key = by_key
         self._rounds = rounds
         self._displacement = displacement
         self._cell_events = cell_events
@@ -118,7 +121,19 @@ class Requests:
         has_run_out = now.monotonic >= queue.delivery.silent_at - SOON_SECONDS
         event = evidence.stop_sent_by_area if is_by_area and not has_run_out else evidence.stop_sent
         portions.apply(event, message, portion, portions.rows_of(message, portion, queue.peer))
+        if other_text := self._by_key.other_text(queue.delivery):
+            self._note_stopped_too(other_text, portion)
         return _request(queue, portion, True, now)
+
+    def _note_stopped_too(self, delivery: PoolDelivery, stop: Portion) -> None:
+        """Note that the stop of an earlier message with the same key takes this one off the air as well."""
+        cells = delivery.message.cells
+        if stop.where.names_cells:
+            cells.apply(evidence.doubted, cells.rows_of_keys(stop.named_cells))
+        else:
+            cells.apply_everywhere(evidence.doubted)
+            delivery.accepted.clear()
+        self._changed[delivery.message] = None
 
     # Counts that run out
 

@@ -23,6 +23,7 @@ from . import _due as due
 from ._model import Instant, PeerQueue, Phase, PoolDelivery, Portion, Round, has_several_areas
 from ._peers import Peer
 from ._queues import Queues
+from ._same_key import MessagesByKey
 from ._timers import Timers
 
 _log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ SOON_SECONDS = 0.5
 RETRY_SECONDS = 2
 CONFIRM_SECONDS = 10
 MAX_PAUSE_SECONDS = 300
-SETTLE_SECONDS = 30
+NODES_CONNECT_SECONDS = 30
 _OLD_STOP_PAUSE_SECONDS = 3600
 _SUSPECT_SECONDS = 60
 """For so long a pool prefers other peers to one that did not answer."""
@@ -45,24 +46,21 @@ class Rounds:
         self,
         queues: Queues,
         timers: Timers,
+        by_key: MessagesByKey,
         on_unreported_write: Callable[[Peer], None],
         on_stopped: Callable[[PoolDelivery, Instant], None],
-        has_successor: Callable[[PoolDelivery], bool],
-        has_predecessor: Callable[[PoolDelivery], bool],
     ) -> None:
-        """The last two say whether a later or an earlier message in the pool has the same `WarningKey`."""
         self._queues = queues
         self._timers = timers
         self._on_unreported_write = on_unreported_write
         self._on_stopped = on_stopped
-        self._has_successor = has_successor
-        self._has_predecessor = has_predecessor
+        self._by_key = by_key
 
     def begin(self, delivery: PoolDelivery, now: Instant) -> None:
         """Send what is due at once, and start the pauses afresh."""
         self._timers.cancel(delivery)
         delivery.round = Round(has_several_areas=delivery.round.has_several_areas)
-        if self._has_predecessor(delivery):
+        if self._by_key.must_wait(delivery):
             return
         if delivery.message.phase is Phase.STOPPING:
             self._send_first_stops(delivery, now)
@@ -74,7 +72,7 @@ class Rounds:
 
     def send(self, delivery: PoolDelivery, peer: Peer, portions: list[Portion], now: Instant) -> None:
         """Send these writes to one peer at once, outside the rounds, and start the pauses afresh."""
-        if portions and peer.up_since is not None and not self._has_predecessor(delivery):
+        if portions and peer.up_since is not None and not self._by_key.must_wait(delivery):
             delivery.round.retries = 0
             delivery.round.peers = {peer}
             self._queues.put(delivery, peer, portions)
@@ -92,18 +90,22 @@ class Rounds:
             delivery.troubles[queue.peer] = queue.trouble
         else:
             delivery.troubles.pop(queue.peer, None)
-        if (queue.trouble and _untried(delivery, now)) or (self._has_successor(delivery) and not delivery.unstopped):
+        if other_text := self._by_key.other_text(delivery):
+            self.check_within(other_text, 0, now)
+        if (queue.trouble and _untried(delivery, now)) or (
+            self._by_key.has_successor(delivery) and not delivery.unstopped
+        ):
             self.check_within(delivery, 0, now)
             return
         self.check_within(delivery, _pause(queue, now), now)
-        if (settled_at := _settled_at(delivery)) > now.monotonic:
-            self.check_within(delivery, settled_at - now.monotonic, now)
+        if (nodes_connected_at := _nodes_connected_at(delivery)) > now.monotonic:
+            self.check_within(delivery, nodes_connected_at - now.monotonic, now)
 
     def _next_round(self, delivery: PoolDelivery, now: Instant) -> None:
-        if self._has_predecessor(delivery):
+        if self._by_key.must_wait(delivery):
             return
         self._note_missing_reports(delivery, now)
-        if delivery.round.began < _settled_at(delivery) <= now.monotonic:
+        if delivery.round.began < _nodes_connected_at(delivery) <= now.monotonic:
             _forget_unlisted_parts(delivery)
         peers = _untried(delivery, now)[:1] if delivery.troubles else []
         if not peers:
@@ -111,9 +113,9 @@ class Rounds:
             peers = [peer for peer in delivery.pool.connected if peer not in delivery.queues]
         if delivery.message.phase is Phase.WRITING:
             self._send_writes(delivery, peers, now)
-        elif not self._has_successor(delivery) or delivery.unstopped:
+        elif not self._by_key.has_successor(delivery) or delivery.unstopped:
             for peer in peers:
-                self._put(delivery, peer, due.stops_due(delivery, peer, _owed(delivery, peer, now), now.monotonic), now)
+                self._send_stops(delivery, peer, _owed(delivery, peer, now), now)
         if not delivery.queues:
             self._after_idle_round(delivery, now)
 
@@ -127,17 +129,28 @@ class Rounds:
                 self._put(delivery, peer, portions, now)
 
     def _send_first_stops(self, delivery: PoolDelivery, now: Instant) -> None:
-        """Each peer that was sent a write gets the stop, and one more peer stands in for those that are absent."""
+        """Each peer that was sent a write gets the stop, and one more peer stands in for those that are absent.
+
+        So does a silent peer, which is sent few writes and would otherwise have no chance to show that it is back.
+        """
         peers = _by_preference(delivery, now)
         uncovered = delivery.unstopped.difference(*(delivery.written.get(peer, ()) for peer in peers))
         for peer in peers:
             owed = delivery.stops_owed_by(peer)
             if peer in delivery.queues or delivery.written.get(peer) == set():  # its writes are unanswered, or refused
                 owed = set(delivery.parts)
+            if peer.is_silent and not delivery.message.is_stop_all:
+                owed |= delivery.unstopped
             if peer is peers[0] and not delivery.pool.of_controllers:
                 owed |= uncovered
             if owed or (peer is peers[0] and delivery.accepted):
-                self._put(delivery, peer, due.stops_due(delivery, peer, owed, now.monotonic), now)
+                self._send_stops(delivery, peer, owed, now)
+
+    def _send_stops(self, delivery: PoolDelivery, peer: Peer, owed: set[int], now: Instant) -> None:
+        if self._by_key.other_text(delivery) and not delivery.unstopped:
+            self._put(delivery, peer, due.stops_by_cell(delivery, peer, now.monotonic), now)
+        else:
+            self._put(delivery, peer, due.stops_due(delivery, peer, owed, now.monotonic), now)
 
     def _put(self, delivery: PoolDelivery, peer: Peer, portions: list[Portion], now: Instant) -> None:
         """Each retry begins with another portion, so that none is always the one that a peer turns away."""
@@ -150,9 +163,9 @@ class Rounds:
     def _after_idle_round(self, delivery: PoolDelivery, now: Instant) -> None:
         """Wait for whatever can still make a request due. A stop that has nothing to wait for is finished."""
         delivery.troubles.clear()
-        settled_at = _settled_at(delivery)
-        if settled_at > now.monotonic and delivery.written and not self._has_successor(delivery):
-            self.check_within(delivery, settled_at - now.monotonic, now)
+        nodes_connected_at = _nodes_connected_at(delivery)
+        if nodes_connected_at > now.monotonic and delivery.written and not self._by_key.has_successor(delivery):
+            self.check_within(delivery, nodes_connected_at - now.monotonic, now)
         elif delivery.message.phase is Phase.WRITING:
             if any(due.writes_due(delivery, peer, with_failed_cells=True) for peer in delivery.pool.connected):
                 wait = delivery.round.began + MAX_PAUSE_SECONDS - now.monotonic
@@ -168,7 +181,7 @@ class Rounds:
             self._on_stopped(delivery, now)
 
     def _stop_waits_until(self, delivery: PoolDelivery, now: Instant) -> float:
-        if self._has_successor(delivery) and not delivery.unstopped:
+        if self._by_key.has_successor(delivery) and not delivery.unstopped:
             return -math.inf
         until = max(due.stop_owed_until(delivery, peer) for peer in delivery.pool.peers)
         for peer in delivery.pool.peers:
@@ -231,13 +244,13 @@ def _pause(queue: PeerQueue, now: Instant) -> float:
     return float(min(first * 2 ** min(queue.delivery.round.retries, 10), longest))
 
 
-def _settled_at(delivery: PoolDelivery) -> float:
+def _nodes_connected_at(delivery: PoolDelivery) -> float:
     """Return when the nodes behind a new link have had time to connect, if nothing else would show a missed one."""
     parts = delivery.message.target.parts
     is_listed = all(parts[index].listed for index in delivery.parts)
     return max(
         (
-            peer.up_since + SETTLE_SECONDS
+            peer.up_since + NODES_CONNECT_SECONDS
             for peer in delivery.pool.peers
             if peer.up_since is not None and not (is_listed and peer.confirms_writes)
         ),

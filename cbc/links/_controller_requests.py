@@ -78,7 +78,7 @@ def _warning_period(request: PeerRequest, dialect: cbsp.Dialect) -> int:
     seconds = max(request.airtime.seconds_to_expiry, 1)
     if seconds > _LONGEST_WARNING_PERIOD[dialect.warning_period]:
         return 0
-    return min(period for period in cbsp.PERIODS if period >= seconds)
+    return int(min(period for period in cbsp.PERIODS if period >= seconds))
 
 
 def _about(request: PeerRequest, **where: object) -> dict[str, Any]:

@@ -211,7 +211,7 @@ def plan_alert(
     if not target.parts and not unresolved:
         notes.insert(0, NO_CELLS)
     if ends == math.inf:
-        notes.append("it has no expiry, so cells broadcast it until it is cancelled, even if the CBC is gone")
+        notes.append("it has no expiry, so cells broadcast it until it is cancelled; stopping the CBC does not end it")
     bits = Scope[alert.scope.upper().replace("-", "_")], bool(etws and etws.alert), bool(etws and etws.popup)
     return Plan(drafts, target, tuple(notes), bits, unresolved, trigger)
 

@@ -76,13 +76,20 @@ class Target:
         named = (keys_of(part.area, part.radio) for part in other.parts if isinstance(part.area, Areas))
         whole = distinct(np.concatenate([NO_KEYS, *named]))
         covered = find(other.keys, self.keys)[1] | find(whole, self.areas)[1]
-        return all(
-            bool(find(whole, keys_of(part.area, part.radio))[1].all())
-            if isinstance(part.area, Areas)
-            else part.names_cells and bool(covered[self.part_of == index].all())
-            for index, part in enumerate(self.parts)
-            if part.radio not in everywhere
-        )
+        emergency_areas = _emergency_areas_of(other.parts)
+
+        def is_within(index: int, part: Part) -> bool:
+            if isinstance(part.area, Areas):
+                return bool(find(whole, keys_of(part.area, part.radio))[1].all())
+            if isinstance(part.area, EmergencyAreaList):
+                return _emergency_areas_of([part]) <= emergency_areas
+            return part.names_cells and bool(covered[self.part_of == index].all())
+
+        return all(part.radio in everywhere or is_within(index, part) for index, part in enumerate(self.parts))
+
+
+def _emergency_areas_of(parts: Iterable[Part]) -> set[tuple[Radio, int]]:
+    return {(part.radio, code) for part in parts if isinstance(part.area, EmergencyAreaList) for code in part.area}
 
 
 def _joined(routes: Iterable[Areas | None], radio: Radio) -> Keys:

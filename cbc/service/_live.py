@@ -248,8 +248,10 @@ class LiveAlerts:
         live = self.by_id.setdefault(record.id, LiveAlert(record))
         live.record = record
         if self.delivers:
+            dispatcher = self._peers.dispatcher
             for message in live.messages:
-                self._peers.dispatcher.withdraw(message, self._core.clock.read())
+                dispatcher.withdraw(message, self._core.clock.read())
+            dispatcher.changed.update(dict.fromkeys(live.current))  # they may have expired before this cancel
         self.publish(live, always=True)
 
     def _start(self, unsettled: Sequence[Unsettled]) -> None:

@@ -71,6 +71,10 @@ def confirm(p):
     return [p.data, sbcap.WriteReplaceWarningIndication(message_id=p.message_id, serial=p.serial, scheduled=scheduled)]
 
 
+def confirm_a_refusal(p):
+    return [replace(p.message, cause=0), *confirm(p)[1:]]
+
+
 def keep(p):
     p.state["writes"].append(p.message)
 
@@ -107,7 +111,7 @@ BROKEN = {
     "stop/whole-area": out(STOP, change(warning_area=lambda p: p.warning_area[:1])),
     "serial/new-alert": out("-Request", change(serial=0x4000)),
     "serial/update": out(STOP, drop),
-    "report/refused": into("Warning-Response", confirm, lambda p: p.cause),
+    "report/refused": into("Warning-Response", confirm_a_refusal, lambda p: p.cause),
     "report/accepted": into("Replace-Warning-Response", confirm),
     "report/indicated": into("Warning-Indication", drop),
     "content/one-page": recode(str.upper),

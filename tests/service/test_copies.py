@@ -95,7 +95,7 @@ async def test_a_store_moves_to_postgresql_with_its_alerts_on_air(autojump_clock
 
 
 async def test_retention_deletes_only_what_has_long_ended(autojump_clock, tmp_path, db, monkeypatch):
-    for name in "SETTLE_SECONDS", "CONFIRM_SECONDS":
+    for name in "NODES_CONNECT_SECONDS", "CONFIRM_SECONDS":
         monkeypatch.setattr(f"cbc.delivery._rounds.{name}", 2)
     async with empty_lab(tmp_path) as lab:
         running, _ = await fill(lab, db)

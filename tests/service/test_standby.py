@@ -23,7 +23,7 @@ from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pa
 @pytest.fixture(autouse=True)
 def settle_soon(monkeypatch):
     """Each virtual second costs real queries."""
-    monkeypatch.setattr("cbc.delivery._rounds.SETTLE_SECONDS", 2)
+    monkeypatch.setattr("cbc.delivery._rounds.NODES_CONNECT_SECONDS", 2)
     monkeypatch.setattr("cbc.delivery._rounds.CONFIRM_SECONDS", 2)
 
 

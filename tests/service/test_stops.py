@@ -130,3 +130,17 @@ async def test_a_stop_all_says_whether_it_is_confirmed(autojump_clock, tmp_path,
         assert [problem["kind"] for problem in stop_all["problems"]] == (
             [] if is_confirmed else ["stop-all-unconfirmed"]
         )
+
+
+async def test_a_stop_all_says_that_it_missed_an_enb_that_was_away(autojump_clock, tmp_path):
+    async with running_lab(tmp_path, 2) as lab:
+        other = await lab.puppet_cbc()
+        await other.ask(write())
+        assert len(lab.on_air()) == 6
+        lab.networks["mme"].inject(Fault(do="drop", enb=1, lasts=5))
+        await trio.sleep(1)
+        posted = await lab.call("POST", "/stop-all", {"area": {"whole_network": True}}, 201)
+        await trio.sleep(900)
+        posted = await lab.get(posted)
+        assert (lab.on_air().keys(), posted["cells"]) == ({257, 258, 259}, counts(6, cancelled=3, unconfirmed=3))
+        assert [problem["kind"] for problem in posted["problems"]] == ["stop-all-unconfirmed"]

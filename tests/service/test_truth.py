@@ -6,7 +6,7 @@ import sbcap
 from mme_stub import Fault
 from sbcap import CellList
 from sbcap.protocols import AreaReport
-from tests.service.rig import alert, cell_csv, counts, empty_lab, pairs, running_lab
+from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs, running_lab
 
 FIRST_ENB = {257, 258, 259}
 
@@ -152,3 +152,44 @@ async def test_a_cell_that_was_never_asked_for_is_not_counted(autojump_clock, tm
         )
         posted = await lab.get(posted)
         assert (posted["cells"], kinds(posted)) == (counts(1, scheduled=1), ["stray-cells"])
+
+
+async def test_a_renewal_that_a_slow_enb_takes_for_a_duplicate(autojump_clock, tmp_path):
+    async with running_lab(tmp_path, 2) as lab:
+        inject(lab, "delay", enb=1, seconds=3, lasts=10)
+        posted = await lab.post(alert(repeat_seconds=1))
+        await trio.sleep(65535 + 900)
+        assert (await having(lab, posted, "scheduled")) == lab.on_air().keys()
+
+
+async def test_an_alert_says_so_when_its_peer_is_no_longer_configured(autojump_clock, tmp_path):
+    async with running_lab(tmp_path, 2) as lab:
+        posted = await lab.post(alert())
+        await lab.stop("cbc")
+        await lab.start_cbc(mme=[])
+        assert kinds(await lab.cancel(posted)) == ["no-peer"]
+
+
+async def test_an_alert_that_no_peer_ever_had_settles(autojump_clock, tmp_path):
+    async with empty_lab(tmp_path) as lab:
+        await lab.start_cbc(cell_csv(2), mme=[])
+        posted = await lab.post(alert(expires=in_seconds(600)))
+        await lab.stop("cbc")
+        await lab.start_cbc()
+        await trio.sleep(600 + 25 * 3600)
+        ended = await lab.get(posted)
+        assert (ended["stop_pending"], ended["problems"], list(lab.service.live.by_id)) == (False, [], [])
+
+
+async def test_a_peer_of_a_pool_that_answers_again_is_not_silent(autojump_clock, tmp_path):
+    async with empty_lab(tmp_path, 2) as lab:
+        for name in "ab":
+            await lab.start_mme(name)
+        await lab.start_cbc(cell_csv(2), mme=[{"url": f"sctp://{name}", "pool": "p"} for name in "ab"])
+        await trio.sleep(31)
+        lab.networks["a"].inject(Fault(do="silence", mme="a", lasts=8))
+        await lab.post(alert())
+        await trio.sleep(3600)
+        assert [peer["state"] for peer in (await lab.call("GET", "/peers"))["peers"]] == ["silent", "up"]
+        await lab.cancel(await lab.post(alert()))
+        assert [peer["state"] for peer in (await lab.call("GET", "/peers"))["peers"]] == ["up", "up"]

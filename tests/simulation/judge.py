@@ -224,6 +224,8 @@ class Judge:
     def _is_known(self, cell, alert, pairs):
         """Whether the CBC must know that the alert concerns this cell, or can reach it without knowing."""
         is_listed = cell.listed_tac is not None and not cell.is_misplaced
+        if any(revision.emergency_areas for revision in alert.revisions):
+            is_listed = False
         return is_listed or self._knowledge.has_seen(cell, pairs) or not self._world.faults
 
     def _too_little(self, cell, revision, said, active):
@@ -231,7 +233,7 @@ class Judge:
             return
         status = said.statuses.get(cell.name)
         due = [pair for pair in revision.pairs if not self._may_yield(cell, revision, pair, active)]
-        same_area = [r for r in revision.alert.revisions if (r.tais, r.cells) == (revision.tais, revision.cells)]
+        same_area = [r for r in revision.alert.revisions if r.area == revision.area]
         seen_before = same_area[-2:] if revision.alert.revisions[-2:] == same_area[-2:] else [revision]
         if status is None and not self._is_known(cell, revision.alert, [p for r in seen_before for p in r.pairs]):
             return
@@ -259,8 +261,11 @@ class Judge:
             return False
         is_limited = self._is_limited(cell)
         knows_areas = self._setup.cell_list == "right" and "move" not in self._world.faults
+        has_reported = self._reports(cell) and self._knowledge.has_seen(cell, revision.pairs)
         for other in active:
             meets = other.may_cover(cell) or is_limited or not knows_areas
+            if (revision.emergency_areas or other.emergency_areas) and not has_reported:
+                meets = True
             competes = is_limited or (alert.is_etws and other.alert.is_etws) or (alert.is_drill and cell.has_sibs)
             for other_pair in other.pairs:
                 if meets and competes and other_pair != pair:

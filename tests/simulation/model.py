@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from tests.simulation.scenario import area_name, cell_name
+from tests.simulation.scenario import area_name, cell_name, emergency_area_of
 
 _IMPORTANCE = {4352: 5, 4353: 5, 4356: 5, 4370: 4, 4371: 3, 4379: 2, 4380: 1, 4355: 1}
 
@@ -53,6 +53,8 @@ class Revision:
     order: tuple = ()
     """When it goes on air by the monotonic clock, and then its number."""
     starts_later: bool = False
+    emergency_areas: tuple = ()
+    """A revision that has these names nothing else."""
     pairs: list = field(default_factory=list)
     """The main language first."""
     withdrawn: bool = False
@@ -60,13 +62,21 @@ class Revision:
     def __str__(self):
         return f"alert {self.alert.label}"
 
+    @property
+    def area(self):
+        return self.tais, self.cells, self.emergency_areas
+
     def surely_covers(self, cell):
+        if self.emergency_areas:
+            return emergency_area_of(cell.node_name) in self.emergency_areas
         if not self.tais and not self.cells:
             return cell.radio != "umts" or cell.listed_tac is not None  # an RNC must be told its cells
         return not cell.is_misplaced and (cell.name in self.cells or self._names_area(cell, cell.tacs))
 
     def may_cover(self, cell):
         """A tracking area whose listed cells are all named may be sent as such, and then has other cells too."""
+        if self.emergency_areas:
+            return self.surely_covers(cell)
         if not self.tais and not self.cells:
             return True
         is_in_list = cell.listed_tac is not None and not cell.is_misplaced

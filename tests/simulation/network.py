@@ -24,18 +24,20 @@ from sbcap.identities import Plmn
 from sbcap.sctp import AssociationEndedError, Endpoint, MemoryTransport
 from sbcap.tcp import Url
 from tests.planning.tables import table_of
+from tests.simulation.scenario import emergency_area_of
 
 SBC_PORT = 29168
 LATE_SECONDS = 12
 _RADIO_TITLES = {"lte": "LTE", "nr": "NR", "ng-enb": "ng-eNB", "gsm": "GSM", "umts": "UMTS"}
 
 
-def cell_csv(cells):
-    rows = [
-        f"{_RADIO_TITLES[radio]},001-01,{tac},{number},{node if radio in ('gsm', 'umts') else ''}\n"
-        for radio, node, tac, number in cells
-    ]
-    return "radio,plmn,tac,cell,pool\n" + "".join(rows)
+def cell_csv(cells, with_emergency_areas=False):
+    rows = ["radio,plmn,tac,cell,pool,emergency_areas\n"]
+    for radio, node, tac, number in cells:
+        pool = node if radio in ("gsm", "umts") else ""
+        emergency_area = emergency_area_of(node) if with_emergency_areas else None
+        rows.append(f"{_RADIO_TITLES[radio]},001-01,{tac},{number},{pool},{emergency_area or ''}\n")
+    return "".join(rows)
 
 
 class Tasks:
@@ -246,7 +248,7 @@ class Network:
         """By node and core node."""
         self.cores = {}
         self._tasks = tasks
-        table = table_of(cell_csv(setup.cells()))
+        table = table_of(cell_csv(setup.cells(), with_emergency_areas=True))
         self.nodes = {config.name: Enb(config) for config in enbs_of(table)}
         self.nodes |= {gnb.config.name: gnb for gnb in gnbs_of(table, setup.gnb)}
         self.nodes |= {node.pool: node for node in [*bscs_of(table, setup.bsc or "strict"), *rncs_of(table)]}

@@ -1,7 +1,7 @@
 """What a seed stands for: a network, and the steps that happen to it. This is plain data, so it can be shrunk."""
 
 import random
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 LTE_CELLS = {1: (1, 2), 2: (1,), 3: (1, 2), 4: (1, 2), 5: (1,), 6: (1, 2)}
 """The sectors of each eNB. VectorCore reports only for an eNB of one cell. There are two eNBs in a tracking area."""
@@ -27,6 +27,8 @@ class Setup:
     """Whether the CBC is told what its peers are like."""
     standby: bool = False
     period: int = 30
+    straddling: bool = False
+    """Whether the second cell of eNB 3 and of eNB 4 lies in another tracking area than the first."""
 
     def __str__(self):
         changed = [f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if getattr(self, f.name) != f.default]
@@ -37,7 +39,7 @@ class Setup:
         cells = []
         if self.mme:
             for enb, sectors in LTE_CELLS.items():
-                cells += [("lte", f"enb-{enb}", (enb + 1) // 2, 256 * enb + sector) for sector in sectors]
+                cells += [("lte", f"enb-{enb}", self._tac_of(enb, sector), 256 * enb + sector) for sector in sectors]
         if self.core_5g:
             cells += [("nr", f"gnb-{n}", n, 16384 * n + sector) for n in (1, 2) for sector in (1, 2)]
             cells += [("ng-enb", "ng-enb-9", 1, 256 * 9 + 1)]
@@ -46,6 +48,11 @@ class Setup:
         if self.rnc:
             cells += [("umts", "rnc-1", 1, 10 + sector) for sector in (1, 2)]
         return cells
+
+    def _tac_of(self, enb, sector):
+        if self.straddling and (enb, sector) in ((3, 2), (4, 2)):
+            return 1 if enb == 3 else 3
+        return (enb + 1) // 2
 
     def listed_cells(self):
         """As `cells`, but as the CBC's cell list has them."""
@@ -107,6 +114,11 @@ def cell_name(radio, tac, number):
     return identity if radio == "lte" else f"{radio}:{identity}"
 
 
+def emergency_area_of(node):
+    """Only eNBs have one, and the CBC's cell list never says which."""
+    return 8 - int(node.removeprefix("enb-")) % 2 if node.startswith("enb-") else None
+
+
 def area_name(radio, tac):
     return f"001-01-{tac}" if radio == "lte" else f"{radio}:001-01-{tac}"
 
@@ -122,7 +134,17 @@ def generate(seed):
         kind = rng.choice(faults) if rng.random() < 0.55 else author.request
         action, arguments = kind()
         steps.append(Step(action, arguments, rng.choice([0.05, 0.05, 0.05, 1, 2, 6, 20, 45])))
-    return Scenario(setup, tuple(steps), seed)
+    straddling = bool(setup.mme) and rng.random() < 0.35
+    if setup.mme and not setup.core_5g and rng.random() < 0.15:
+        steps = [_in_an_emergency_area(each, rng) for each in steps]
+    return Scenario(replace(setup, straddling=straddling), tuple(steps), seed)
+
+
+def _in_an_emergency_area(each, rng):
+    if each.action not in ("send", "update") or rng.random() < 0.5:
+        return each
+    others = {name: value for name, value in each.arguments.items() if name not in ("tais", "cells")}
+    return replace(each, arguments=others | {"emergency_areas": [rng.choice([7, 8])]})
 
 
 def _draw_setup(rng):

@@ -61,6 +61,19 @@ STORIES = {
         step("update", alert=1, tais=["001-01-3"], cells=["001-01-770"]),
         step("cancel", alert=1),
     ),
+    "a test keeps clear of an emergency area whose cells VectorCore does not report": story(
+        Setup(mme="vectorcore"),
+        step("send", alert=1, emergency_areas=[7]),
+        step("update", alert=1, cells=["001-01-769"]),
+        step("send", alert=2, emergency_areas=[8]),
+        step("send", alert=4, id=4355, pause=45),
+    ),
+    "a retry for one tracking area leaves an eNB's other cells alone": story(
+        Setup(straddling=True),
+        step("silence", node="enb-4", lasts=15),
+        step("send", alert=1, id=4352),
+        step("send", alert=2, id=4353, tais=["001-01-1"], pause=45),
+    ),
     "a warning that returns after a wrong clock keeps its rank": story(
         Setup(),
         step("send", alert=1, id=4353),

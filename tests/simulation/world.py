@@ -74,7 +74,7 @@ class World:
         if old := self.alerts.get(alert):
             await self._submit(old, "PUT", f"/alerts/{old.id}", 0, 0, **area)
 
-    async def _submit(self, alert, method, path, starts, lasts, tais=(), cells=()):
+    async def _submit(self, alert, method, path, starts, lasts, tais=(), cells=(), emergency_areas=()):
         now = self.machine.wall_time()
         order = trio.current_time() + starts, next(self._numbers)
         revision = Revision(alert, list(tais), list(cells), now + starts, order=order, starts_later=bool(starts))
@@ -84,6 +84,9 @@ class World:
             "area": {"tais": revision.tais, "cells": revision.cells} if tais or cells else {"whole_network": True},
             "repeat_seconds": self.setup.period,
         }
+        if emergency_areas:
+            revision.emergency_areas = tuple(emergency_areas)
+            body["area"] = {"emergency_areas": emergency_areas}
         if starts:
             body["starts"] = format_time(revision.starts)
         if lasts:
@@ -225,7 +228,7 @@ class World:
         for alert in self.alerts.values():
             revision = alert.revisions[-1]
             can_be_told = not revision.tais or all(cell.listed_tac and not cell.is_misplaced for cell in cells)
-            if can_be_told and not any(revision.may_cover(cell) for cell in cells):
+            if can_be_told and not revision.emergency_areas and not any(revision.may_cover(cell) for cell in cells):
                 message_id, serial = revision.pairs[0]
                 indication = sbc_ap.WriteReplaceWarningIndication(
                     message_id=message_id, serial=serial, scheduled=report
