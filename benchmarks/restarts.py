@@ -178,7 +178,7 @@ def dispatcher_alone(enbs: int, area: dict[str, Any]) -> Cost:
             for each in requests:
                 cells = each.portion.restart.cells if each.portion.restart else every_cell
                 dispatcher.on_response(each, delivery.PeerResponse(delivery.Outcome.ACCEPTED, ""), now)
-                report = delivery.CellReport(message.key, False, [delivery.ReportedCells(Radio.LTE, cells)])
+                report = delivery.BroadcastReport(message.key, False, [delivery.ReportedCells(Radio.LTE, cells)])
                 dispatcher.on_report(peer, report, now)
                 answered += 1
         return answered

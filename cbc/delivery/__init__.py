@@ -7,13 +7,13 @@ from ._failed_cells import Failure
 from ._model import Instant, MessageDelivery, Outcome, PeerRequest, PeerResponse, Phase, WarningKey
 from ._peers import Peer, PeerFacts, PeerLimits, Pool
 from ._problems import Problem, is_stop_pending, problems_of, radios_with_unknown_remains
-from ._reports import CellReport, ReportedCells, Restart
+from ._reports import BroadcastReport, ReportedCells, Restart
 from ._status_counts import STATUSES, combine, count_statuses, status_of, unconfirmed, unsent, with_remains
 from ._stored import StoredEvidence, evidence_to_store, restore
 
 __all__ = [
     "STATUSES",
-    "CellReport",
+    "BroadcastReport",
     "CellState",
     "Dispatcher",
     "Failure",

@@ -41,10 +41,10 @@ def note_write(delivery: PoolDelivery, peer: Peer, airtime: Airtime, now: Instan
     """Remember when the count of a write runs out. After a step of the wall clock, writes differ in that."""
     draft = delivery.message.draft
     if draft.warning_type and peer.limits.cancel:  # a primary notification has no count
-        delivery.silent_at = math.inf
+        delivery.off_air_at = math.inf
     else:
         lasts = airtime.seconds if draft.period else airtime.seconds_to_expiry
-        delivery.silent_at = max(delivery.silent_at, now.monotonic + lasts)
+        delivery.off_air_at = max(delivery.off_air_at, now.monotonic + lasts)
     _note_end(delivery, now.monotonic + airtime.seconds)
     if peer.limits.cancel and not peer.pool.of_controllers:
         _note_end(delivery, now.monotonic + airtime.seconds + _SLOW_NODE_SECONDS)
@@ -60,7 +60,7 @@ def note_unknown_writes(delivery: PoolDelivery, now: Instant) -> None:
             lasts = math.inf
         else:
             lasts = draft.ends - min(draft.starts, now.wall)
-        delivery.silent_at = max(delivery.silent_at, now.monotonic + lasts)
+        delivery.off_air_at = max(delivery.off_air_at, now.monotonic + lasts)
         if draft.period:
             _note_end(delivery, now.monotonic + _seconds_left_in_cycle(draft, peer, now.wall))
 

@@ -16,7 +16,7 @@ from ._index import MessageIndex
 from ._model import Instant, MessageDelivery, Phase, PoolDelivery, has_several_areas
 from ._peers import Peer
 from ._portions import reloads
-from ._reports import CellReport, ReportBatch, Restart
+from ._reports import BroadcastReport, ReportBatch, Restart
 from ._rounds import CONFIRM_SECONDS, MAX_PAUSE_SECONDS, SOON_SECONDS, Rounds
 from ._same_key import MessagesByKey
 from ._timers import Timers
@@ -63,7 +63,7 @@ class CellEvents:
 
     # Reports
 
-    def gather(self, message: MessageDelivery, peer: Peer, report: CellReport, now: Instant) -> None:
+    def gather(self, message: MessageDelivery, peer: Peer, report: BroadcastReport, now: Instant) -> None:
         if message in self._batches and self._batches[message][0] != report.is_stop:
             self.apply_reports(now)
         _, by_peer = self._batches.setdefault(message, (report.is_stop, {}))

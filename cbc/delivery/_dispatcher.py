@@ -37,7 +37,7 @@ from ._model import Instant, MessageDelivery, Outcome, PeerRequest, PeerResponse
 from ._peers import Peer, Pool
 from ._preemption import is_restricted
 from ._queues import Queues
-from ._reports import CellReport, Restart
+from ._reports import BroadcastReport, Restart
 from ._requests import Requests
 from ._rounds import SOON_SECONDS, Rounds
 from ._same_key import MessagesByKey
@@ -321,7 +321,7 @@ class Dispatcher:
             if (delivery := message.pools.get(peer.pool)) and is_stop == message.is_stop_all:
                 self._requests.on_late_response(delivery, peer, now)
 
-    def on_report(self, peer: Peer, report: CellReport, now: Instant) -> bool:
+    def on_report(self, peer: Peer, report: BroadcastReport, now: Instant) -> bool:
         """Note the cells that a peer reports. Return whether the report is about a message of ours."""
         peer.facts.indicates = True
         if report.has_cells and not report.is_stop and not peer.facts.lists_cells:

@@ -134,7 +134,7 @@ def _routes_to_stop(
 def chased_cells(delivery: PoolDelivery, peer: Peer, now: float) -> Condition | None:
     """Return which cells a stop is still repeated for, through this peer. A BSC or an RNC answers for its own."""
     message = delivery.message
-    if message.is_stop_all or delivery.pool.of_controllers or not peer.limits.cancel or now >= delivery.silent_at:
+    if message.is_stop_all or delivery.pool.of_controllers or not peer.limits.cancel or now >= delivery.off_air_at:
         return None
     age = now - message.stopping_since
     if age < (UNCONFIRMED_STOP_SECONDS if peer.confirms_stops else UNREPORTED_STOP_SECONDS):
@@ -160,12 +160,12 @@ def stop_owed_until(delivery: PoolDelivery, peer: Peer) -> float:
     if not delivery.stops_owed_by(peer):
         return -math.inf
     if not peer.limits.cancel:
-        return delivery.silent_at
+        return delivery.off_air_at
     if message.is_stop_all:
         is_covered = not delivery.unstopped and not delivery.pool.of_controllers
         return message.stopping_since + (UNREPORTED_STOP_SECONDS if is_covered else UNCONFIRMED_STOP_SECONDS)
     if delivery.unstopped or delivery.pool.of_controllers:
-        return max(message.stopping_since, delivery.silent_at) + UNCONFIRMED_STOP_SECONDS
+        return max(message.stopping_since, delivery.off_air_at) + UNCONFIRMED_STOP_SECONDS
     return message.stopping_since + UNREPORTED_STOP_SECONDS
 
 

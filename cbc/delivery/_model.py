@@ -122,7 +122,7 @@ class PoolDelivery:
     count_ends: list[float] = field(default_factory=list)
     """When the counts that have been sent run out, in order."""
     has_run_out: bool = False
-    silent_at: float = -math.inf
+    off_air_at: float = -math.inf
     """When every cell has fallen silent by itself."""
 
     round: "Round" = field(default_factory=lambda: Round())

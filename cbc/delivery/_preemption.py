@@ -32,7 +32,9 @@ from ._portions import areas_of, coverage_of_message, naming_areas, naming_cells
 
 _BY_IMPORTANCE = (4396,), (4379,), range(4373, 4379), (4371, 4372), NATIONAL_IDS
 """Public safety, child abduction, severe, extreme and national alerts, by main identifier (TS 23.041 9.4.1.2.2)."""
-_TRIGGER, _TEST, _OTHER = -2, -1, 0
+_TRIGGER = -2
+_TEST = -1
+_OTHER = 0
 _ETWS = len(_BY_IMPORTANCE) + 1
 
 

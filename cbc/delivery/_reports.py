@@ -22,7 +22,7 @@ class ReportedCells(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class CellReport:
+class BroadcastReport:
     """The cells in which a message was scheduled or stopped, and the nodes that named none."""
 
     key: tuple[int, int]
@@ -69,7 +69,7 @@ class ReportBatch:
         self._lists: dict[tuple[Radio, type[PackedList[Any]]], list[ReportedCells]] = {}
         self._counts: dict[int, int] = {}
 
-    def add(self, report: CellReport) -> None:
+    def add(self, report: BroadcastReport) -> None:
         self.empty_nodes.update(dict.fromkeys(report.empty_nodes))
         self._counts.update(report.counts)
         for reported in report.lists:

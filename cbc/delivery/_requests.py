@@ -118,7 +118,7 @@ class Requests:
         message = queue.delivery.message
         portion = queue.take_first()
         is_by_area = isinstance(portion.where.area, Areas | EmergencyAreaList) and not message.is_stop_all
-        has_run_out = now.monotonic >= queue.delivery.silent_at - SOON_SECONDS
+        has_run_out = now.monotonic >= queue.delivery.off_air_at - SOON_SECONDS
         event = evidence.stop_sent_by_area if is_by_area and not has_run_out else evidence.stop_sent
         portions.apply(event, message, portion, portions.rows_of(message, portion, queue.peer))
         if other_text := self._by_key.other_text(queue.delivery):
@@ -208,8 +208,8 @@ class Requests:
         elif not was_refused and request.asks_for_indications:
             delivery.indications_asked_at[queue.peer] = now.monotonic
         # A write to an area that this peer does not serve has done all that it can. A stop may have missed a node.
-        is_settled = outcome is Outcome.NO_SUCH_AREA and portion.where.route and not request.is_stop
-        if outcome is Outcome.ACCEPTED or is_settled:
+        has_done_all = outcome is Outcome.NO_SUCH_AREA and portion.where.route and not request.is_stop
+        if outcome is Outcome.ACCEPTED or has_done_all:
             if portion.is_whole:
                 delivery.accepted.setdefault(queue.peer, set()).update(portion.parts)
         elif not request.is_stop and not portion.where.listed:  # its unknown cells have no evidence of their own

@@ -187,7 +187,7 @@ class Rounds:
         for peer in delivery.pool.peers:
             condition = due.chased_cells(delivery, peer, now.monotonic)
             if condition and due.has_cells_to_stop(delivery, condition):
-                until = max(until, delivery.silent_at)
+                until = max(until, delivery.off_air_at)
         return until
 
     def _note_missing_reports(self, delivery: PoolDelivery, now: Instant) -> None:

@@ -40,12 +40,16 @@ def combine(snapshots: Sequence[Snapshot]) -> Snapshot:
     keys = (
         snapshots[0].keys if same else distinct(np.concatenate([NO_KEYS, *(snapshot.keys for snapshot in snapshots)]))
     )
-    states, broadcasts = np.full(len(keys), CellState.CANCELLED, np.uint8), np.full(len(keys), 65535, np.uint16)
+    states = np.full(len(keys), CellState.CANCELLED, np.uint8)
+    broadcasts = np.full(len(keys), 65535, np.uint16)
     for snapshot in snapshots:
-        own, counts = np.full(len(keys), CellState.SENT, np.uint8), np.zeros(len(keys), np.uint16)
+        own = np.full(len(keys), CellState.SENT, np.uint8)
+        counts = np.zeros(len(keys), np.uint16)
         rows = slice(None) if same else np.searchsorted(keys, snapshot.keys)
-        own[rows], counts[rows] = snapshot.states, snapshot.broadcasts
-        states, broadcasts = np.where(status_of(own) > status_of(states), own, states), np.minimum(broadcasts, counts)
+        own[rows] = snapshot.states
+        counts[rows] = snapshot.broadcasts
+        states = np.where(status_of(own) > status_of(states), own, states)
+        broadcasts = np.minimum(broadcasts, counts)
     return Snapshot(keys, states, broadcasts)
 
 

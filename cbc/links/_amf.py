@@ -22,7 +22,7 @@ from ._translation import Translator
 async def open_namf_link(
     tcp: Tcp, url: Url, inbox: Inbox, timeout: float, tls: ssl.SSLContext | None, subscribe: bool, events: PeerEvents
 ) -> AsyncIterator[Link]:
-    """Raises `TcpError` if it cannot connect."""
+    """Open a link to an AMF for the length of the block. Raises `TcpError` if it cannot connect."""
     translator = Translator(is_5gs=True)
     async with (
         background_tasks() as nursery,

@@ -13,21 +13,21 @@ from sbcap.cells._keys import NO_KEYS, Keys, cells_of_keys, keys_of, rows_of_rad
 from sbcap.protocols import Message, cbsp, sabp
 from sbcap.tcp import Connection
 
-from ..delivery import CellReport, Outcome, PeerRequest, PeerResponse
+from ..delivery import BroadcastReport, Outcome, PeerRequest, PeerResponse
 from ._controller import ControllerLink
-from ._controller_requests import Results, Trouble, kill_of, messages_for, proof_of, results_of, trouble_of
+from ._controller_requests import FailureKind, Results, kill_of, kind_of, messages_for, proof_of, results_of
 from ._exchange import LinkError
 from ._interface import Link, OnResponse, PeerEvents, show_pdu
 from ._restart_failure import RestartsAndFailures
 
-_OF_A_BUSY_CELL = Trouble.ALREADY_USED, Trouble.OTHER
+_OF_A_BUSY_CELL = FailureKind.ALREADY_USED, FailureKind.OTHER
 
 
 @asynccontextmanager
 async def open_controller_link(
     connection: Connection, dialect: cbsp.Dialect | None, timeout: float, keep_alive: int, events: PeerEvents
 ) -> AsyncIterator[Link]:
-    """With no dialect it speaks SABP."""
+    """Use a connection as a link for the length of the block. With no dialect it speaks SABP."""
     controller = ControllerLink(connection, dialect, timeout)
     indications = RestartsAndFailures(events)
     controller._on_message = indications.on_message
@@ -80,7 +80,7 @@ class _BscOrRncLink(Link):
                 on_response(response)
 
     async def _carry_out(self, request: PeerRequest) -> PeerResponse:
-        """A primary notification and its text are each tried, whatever becomes of the other."""
+        """Send a request's messages. A primary notification and its text are each tried, even if the other fails."""
         each: list[Results] = []
         errors: list[Exception] = []
         for message in messages_for(request, self._link._dialect):
@@ -100,7 +100,7 @@ class _BscOrRncLink(Link):
         known = request.message.cells.keys
         results = results_of(await self._ask(message), named, known[rows_of_radio(known, where.radio)])
         if request.is_stop:
-            results.settle(dict.fromkeys(results.having(Trouble.NO_SUCH_MESSAGE).tolist(), 0))
+            results.mark_done(dict.fromkeys(results.having(FailureKind.NO_SUCH_MESSAGE).tolist(), 0))
         elif isinstance(message, cbsp.WriteReplace) and message.emergency:
             await self._make_room_for_primary(request, message, results)
         else:
@@ -116,16 +116,16 @@ class _BscOrRncLink(Link):
         that it has refused.
         """
         needs_new_count = request.airtime.is_renewal or (request.portion.restart and request.airtime.broadcasts)
-        if needs_new_count and len(used := results.having(Trouble.ALREADY_USED)):
+        if needs_new_count and len(used := results.having(FailureKind.ALREADY_USED)):
             cells: Any = cells_of_keys(used)
             await self._ask(kill_of(write, cells))
             where = {"cells" if isinstance(write, cbsp.WriteReplace) else "areas": cells}
-            results.settle(await self._done_in(used, replace(write, **where)))
-        if not request.airtime.is_renewal and len(used := results.having(Trouble.ALREADY_USED)):
-            results.settle(await self._done_in(used, proof_of(write, cells_of_keys(used))))
+            results.mark_done(await self._done_in(used, replace(write, **where)))
+        if not request.airtime.is_renewal and len(used := results.having(FailureKind.ALREADY_USED)):
+            results.mark_done(await self._done_in(used, proof_of(write, cells_of_keys(used))))
 
     async def _make_room_for_primary(self, request: PeerRequest, write: cbsp.WriteReplace, results: Results) -> None:
-        """A cell has one primary notification, and osmo-bsc refuses any other, the same one too, for lack of capacity.
+        """Try again in the cells that have refused a primary notification because they have one already.
 
         The dispatcher sends a primary only to cells in which it outranks all our others. So those are killed. If the
         cell still refuses, it has this very one or a stranger's, and a replacement succeeds.
@@ -139,9 +139,9 @@ class _BscOrRncLink(Link):
                     has_killed = True
                     results.notes.append(f"killed the primary notification of {other} in {len(killed):,} cell(s)")
             if has_killed:
-                results.settle(await self._done_in(refused, replace(write, cells=cells)))
+                results.mark_done(await self._done_in(refused, replace(write, cells=cells)))
         if len(refused := results.having(*_OF_A_BUSY_CELL)):
-            results.settle(await self._done_in(refused, proof_of(write, cells_of_keys(refused))))
+            results.mark_done(await self._done_in(refused, proof_of(write, cells_of_keys(refused))))
 
     async def _done_in(self, named: Keys, message: Message) -> dict[int, int]:
         return results_of(await self._ask(message), named, named).done
@@ -153,19 +153,21 @@ class _BscOrRncLink(Link):
         return answer
 
     def _conclude(self, request: PeerRequest, each: list[Results]) -> PeerResponse:
-        """A cell has done what was requested only if it has done what every message asked."""
+        """Report the cells that have done what every message of the request asked, and return the response."""
         whole = Results(failed={key: cause for results in each for key, cause in results.failed.items()})
         whole.done = {key: n for key, n in each[-1].done.items() if all(key in results.done for results in each)}
         counts = whole.done if request.is_stop else dict.fromkeys(whole.done, 0)
-        self._events.on_report(CellReport(request.message.key, request.is_stop, counts=counts))
-        harmless = [Trouble.NO_SUCH_CELL, Trouble.NO_SUCH_MESSAGE] if request.is_stop else [Trouble.NO_SUCH_CELL]
-        unplaced = [cause for results in each for cause in results.unplaced if trouble_of(cause) not in harmless]
+        self._events.on_report(BroadcastReport(request.message.key, request.is_stop, counts=counts))
+        harmless = (
+            [FailureKind.NO_SUCH_CELL, FailureKind.NO_SUCH_MESSAGE] if request.is_stop else [FailureKind.NO_SUCH_CELL]
+        )
+        unplaced = [cause for results in each for cause in results.unplaced if kind_of(cause) not in harmless]
         remarks = [f"done in {len(whole.done):,} cell(s)"]
         if causes := dict.fromkeys(cause.describe() for cause in (*whole.failed.values(), *unplaced)):
             remarks.append(f"failed in others: {', '.join(causes)}")
         text = "; ".join([*remarks, *(note for results in each for note in results.notes)])
-        refused = whole.having(*(trouble for trouble in Trouble if trouble not in harmless))
+        refused = whole.having(*(kind for kind in FailureKind if kind not in harmless))
         if (unplaced and not whole.done) or (request.is_stop and (unplaced or len(refused))):
             return PeerResponse(Outcome.REFUSED, text)
-        unknown = whole.having(Trouble.NO_SUCH_CELL)
+        unknown = whole.having(FailureKind.NO_SUCH_CELL)
         return PeerResponse(Outcome.ACCEPTED, text, unknown_cells=unknown, refused_cells=refused)

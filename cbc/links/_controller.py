@@ -26,8 +26,10 @@ _log = logging.getLogger(__name__)
 
 _SILENCES = 3
 """So many timeouts in a row end the link."""
-_LATE_TIMEOUTS, _MAX_OVERDUE = 10, 16
-"""For how many timeouts a late answer is expected, and to how many requests."""
+_LATE_TIMEOUTS = 10
+"""A late answer is expected for so many timeouts."""
+_MAX_OVERDUE = 16
+"""Late answers are expected to at most so many requests."""
 _MAX_LOGGED = 20
 _ERRORS = cbsp.ErrorIndication, sabp.ErrorIndication
 
@@ -59,30 +61,37 @@ class ControllerLink:
     """One connection, made by `open_controller`. Any number of tasks may use it at once."""
 
     def __init__(self, connection: Connection, dialect: cbsp.Dialect | None, timeout: float) -> None:
-        """With no dialect it speaks SABP."""
-        self._dialect, self._timeout = dialect, timeout
+        """The link speaks CBSP in this dialect, or SABP if there is none."""
+        self._dialect = dialect
+        self._timeout = timeout
         self._stream = PduStream(connection, cbsp.size_of if dialect else sabp.size_of)
         self._inspect = partial(cbsp.inspect, dialect=dialect) if dialect else partial(inspect, protocol="sabp")
         self._on_message: Callable[[Message], object] = lambda _: None
         self._on_pdu: Callable[[bytes, bool, Reading], object] = lambda *_: None
-        self._turn, self._lost, self._settled = trio.StrictFIFOLock(), trio.Event(), trio.Event()
+        self._turn = trio.StrictFIFOLock()
+        self._lost = trio.Event()
+        self._answered = trio.Event()
         self._asked: Message | None = None
         self._answer: Reading | None = None
         self._overdue: deque[tuple[Message, float]] = deque(maxlen=_MAX_OVERDUE)
-        self._why_lost, self._silences, self._logged = "", 0, 0
+        self._why_lost = ""
+        self._silences = 0
+        self._logged = 0
 
     async def request(self, request: Message) -> Message:
-        """Its COMPLETE or FAILURE, or an Error Indication. Raises `LinkError` if there is none to be had."""
+        """Send a request, and return its COMPLETE, FAILURE or Error Indication. Raises `LinkError` if none comes."""
         if isinstance(request, cbsp.CbspMessage) != bool(self._dialect):
             raise ValueError(f"{request.name} is of {request.protocol.upper()}, which this link does not speak")
         async with self._turn:
             if self._why_lost:
                 raise LinkError(self._why_lost, sent=False)
-            self._asked, self._answer, self._settled = request, None, trio.Event()
+            self._asked = request
+            self._answer = None
+            self._answered = trio.Event()
             try:
                 with trio.move_on_after(self._timeout):
                     await self._send(request)
-                    await self._settled.wait()
+                    await self._answered.wait()
             finally:
                 self._asked = None
                 if not self._answer:
@@ -97,8 +106,8 @@ class ControllerLink:
     def _await_late(self, request: Message) -> None:
         self._overdue.append((request, trio.current_time() + _LATE_TIMEOUTS * self._timeout))
 
-    def _settles(self, reading: Reading) -> bool:
-        """Whether it answers the request that is waiting. A late answer to the very same question does."""
+    def _answers(self, reading: Reading) -> bool:
+        """Return whether this answers the request that is waiting. A late answer to the very same question does."""
         while self._overdue and self._overdue[0][1] < trio.current_time():
             self._overdue.popleft()
         asked = self._asked if self._asked and not self._answer and _answers(reading, self._asked) else None
@@ -136,7 +145,7 @@ class ControllerLink:
         self._why_lost = self._why_lost or reason
         self._stream.connection.abort()
         self._lost.set()
-        self._settled.set()
+        self._answered.set()
 
     async def _send(self, message: Message) -> None:
         dialect = self._dialect
@@ -158,9 +167,9 @@ class ControllerLink:
             if reading.problems and (logged := self._logged + 1) <= _MAX_LOGGED:
                 self._logged = logged
                 _log.warning("%s: %s", self._stream.connection.peer, reading.summary)
-            if self._settles(reading):
+            if self._answers(reading):
                 self._answer = reading
-                self._settled.set()
+                self._answered.set()
             elif verdict.message:
                 self._on_message(verdict.message)
             if verdict.reply and not self._dialect:  # in CBSP only a BSC sends an Error Indication
@@ -183,8 +192,9 @@ def _answers(reading: Reading, request: Message) -> bool:
 
 
 def _fits(reading: Reading, request: Message) -> bool:
-    """Whether its channel and its first cell, where it names them, are the request's."""
-    said, asked = reading.fields, request.fields()
+    """Return whether an answer's channel and first cell, where it names them, are those of the request."""
+    said = reading.fields
+    asked = request.fields()
     if "channel" in said and said["channel"] != asked.get("channel"):
         return False
     lists = (said.get(name) for name in ("completed", "failures", "loads", "cells", "areas"))

@@ -19,49 +19,51 @@ _BASIC = cbsp.Channel.BASIC
 _NO_SECURITY = bytes(50)
 """CBSP must carry the IE, which handsets ignore."""
 _MASKS = 0xFFFFFF << NUMBER_BITS, 0xFFFF << 16, 0xFFFF
-"""Of the PLMN, LAC and CI in a key."""
+"""The bits of the PLMN, the LAC and the CI in a cell's key."""
 _LONGEST_WARNING_PERIOD = {"table": cbsp.PERIODS[-1], "libosmocore": 600}
 
 
-class Trouble(Enum):
+class FailureKind(Enum):
     NO_SUCH_CELL = auto()
     NO_SUCH_MESSAGE = auto()
     ALREADY_USED = auto()
     OTHER = auto()
 
 
-_TROUBLES = {
-    **dict.fromkeys(("CELL_IDENTITY_NOT_VALID", "LAI_OR_LAC_NOT_VALID"), Trouble.NO_SUCH_CELL),
-    "SERVICE_AREA_IDENTITY_NOT_VALID": Trouble.NO_SUCH_CELL,
-    **dict.fromkeys(("MESSAGE_REFERENCE_NOT_IDENTIFIED", "VALID_CN_MESSAGE_NOT_IDENTIFIED"), Trouble.NO_SUCH_MESSAGE),
-    "MESSAGE_REFERENCE_ALREADY_USED": Trouble.ALREADY_USED,
+_KINDS = {
+    **dict.fromkeys(("CELL_IDENTITY_NOT_VALID", "LAI_OR_LAC_NOT_VALID"), FailureKind.NO_SUCH_CELL),
+    "SERVICE_AREA_IDENTITY_NOT_VALID": FailureKind.NO_SUCH_CELL,
+    **dict.fromkeys(
+        ("MESSAGE_REFERENCE_NOT_IDENTIFIED", "VALID_CN_MESSAGE_NOT_IDENTIFIED"), FailureKind.NO_SUCH_MESSAGE
+    ),
+    "MESSAGE_REFERENCE_ALREADY_USED": FailureKind.ALREADY_USED,
 }
 
 
 @dataclass
 class Results:
-    """Cells are keys."""
+    """What a controller's answer says of each cell, by the cells' keys."""
 
     done: dict[int, int] = field(default_factory=dict)
-    """With the number of broadcasts."""
+    """The cells that have done what was asked, each with its number of broadcasts."""
     failed: dict[int, cbsp.Cause | sabp.Cause] = field(default_factory=dict)
     unplaced: list[cbsp.Cause | sabp.Cause] = field(default_factory=list)
     """The causes of failures whose cells cannot be told."""
     notes: list[str] = field(default_factory=list)
 
-    def settle(self, cells: dict[int, int]) -> None:
-        """These have done it after all."""
+    def mark_done(self, cells: dict[int, int]) -> None:
+        """Note that these cells have done what was asked after all."""
         self.done |= cells
         self.failed = {key: cause for key, cause in self.failed.items() if key not in cells}
 
-    def having(self, *troubles: Trouble) -> Keys:
-        return np.array(sorted(key for key, cause in self.failed.items() if trouble_of(cause) in troubles), np.int64)
+    def having(self, *kinds: FailureKind) -> Keys:
+        return np.array(sorted(key for key, cause in self.failed.items() if kind_of(cause) in kinds), np.int64)
 
 
-def trouble_of(cause: cbsp.Cause | sabp.Cause) -> Trouble:
+def kind_of(cause: cbsp.Cause | sabp.Cause) -> FailureKind:
     if cause is cbsp.Cause.PARAMETER_NOT_RECOGNISED:  # which is what osmo-bsc says of a cell that it lacks
-        return Trouble.NO_SUCH_CELL
-    return _TROUBLES.get(cause.name, Trouble.OTHER)
+        return FailureKind.NO_SUCH_CELL
+    return _KINDS.get(cause.name, FailureKind.OTHER)
 
 
 def _count(request: PeerRequest, period: float) -> int:
@@ -91,7 +93,7 @@ def messages_for(request: PeerRequest, dialect: cbsp.Dialect | None) -> list[Mes
 
 
 def _for_bsc(request: PeerRequest, dialect: cbsp.Dialect) -> Iterator[Message]:
-    """A primary notification and its text go apart (9.1.3.2)."""
+    """Yield the CBSP messages for a request. A primary notification and its text go apart (9.1.3.2)."""
     draft = request.message.draft
     content = draft.short_content()
     about = _about(request, cells=request.portion.where.area or cbsp.WHOLE_BSS)
@@ -154,7 +156,10 @@ def kill_of(write: Message, cells: Any) -> Message:
 
 
 def proof_of(write: Message, cells: Any) -> Message:
-    """What succeeds only where this very message is on air. "Already used" is also said of another update number."""
+    """Return a request that succeeds only where this very message is on air.
+
+    "Already used" is no proof, since a controller also says that of another update number.
+    """
     about = {name: write.fields()[name] for name in ("message_id", "serial")}
     if not isinstance(write, cbsp.WriteReplace):
         return sabp.MessageStatusQuery(**about, areas=cells)
@@ -164,11 +169,13 @@ def proof_of(write: Message, cells: Any) -> Message:
 
 
 def results_of(answer: Message, named: Keys, known: Keys) -> Results:
-    """`named` are the cells of the request, and `known` those of the whole alert on this radio."""
-    fields, results, finder = answer.fields(), Results(), CellFinder(named if len(named) else known)
+    """Read an answer. `named` are the cells of the request, and `known` those of the whole alert on this radio."""
+    fields = answer.fields()
+    results = Results()
+    finder = CellFinder(named if len(named) else known)
 
     def meant(cell: cbsp.CellId | Sai) -> list[int]:
-        """A BSC may name many cells at once. That is taken only of those that it was asked about by name."""
+        """Return the cells that an identity means. One for many cells means only those that the request named."""
         is_one = isinstance(cell, Sai) or (cell.lac is not None and cell.ci is not None)
         return finder.find(cell) if is_one or len(named) else []
 

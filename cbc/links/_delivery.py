@@ -10,7 +10,7 @@ from ._exchange import Request, Response
 
 
 @dataclass
-class Evidence:
+class GatheredIndications:
     """What the indications about one request have said so far."""
 
     request: Request
@@ -19,7 +19,7 @@ class Evidence:
     unreadable: dict[str, None] = field(default_factory=dict)
 
     def add(self, reading: Reading, message: Message | None) -> bool:
-        """Whether it was an indication about this request."""
+        """Take in an indication, and return whether it was about this request."""
         request = self.request
         if reading.name != request.name.replace("Request", "Indication"):
             return False
@@ -51,5 +51,5 @@ class Delivery:
 
     @property
     def accepted(self) -> bool:
-        """The MME says that it is forwarding the request. Only `cells` says what is on air."""
+        """Whether the MME says that it is forwarding the request. Only `cells` says what is on air."""
         return self.response.cause is Cause.MESSAGE_ACCEPTED

@@ -34,7 +34,7 @@ _MAX_QUEUED_REPLIES = 1024
 
 _Pair = tuple[int, int]
 _Key = tuple[int, _Pair]
-"""With the procedure code."""
+"""A procedure code, and a message identifier with its serial number."""
 
 
 class LinkError(Exception):
@@ -46,7 +46,7 @@ class LinkError(Exception):
 
 
 class NoAnswerError(LinkError):
-    """The timeout passed."""
+    """No response came within the timeout."""
 
 
 @dataclass(eq=False)
@@ -62,11 +62,11 @@ class Exchange:
 
 
 class Exchanges:
-    """After each call, the caller takes what has gathered in `outbox` and `settled`."""
+    """Matches responses to requests. After each call, the caller takes what has gathered in `outbox` and `outcomes`."""
 
     def __init__(self, timeout: float) -> None:
         self.outbox: deque[Exchange | bytes] = deque()
-        self.settled: deque[Exchange] = deque()
+        self.outcomes: deque[Exchange] = deque()
         self._timeout = timeout
         self._queues: dict[_Pair, deque[Exchange]] = {}
         self._sent: OrderedDict[_Key, tuple[float, Exchange]] = OrderedDict()  # by deadline
@@ -76,14 +76,14 @@ class Exchanges:
 
     @property
     def deadline(self) -> float:
-        """When to call `expire`."""
+        """The time at which to call `expire`."""
         first_sent = next((deadline for deadline, _ in self._sent.values()), math.inf)
         return min(first_sent, next(iter(self._overdue.values()), math.inf))
 
     def submit(self, request: Request, now: float) -> Exchange:
         exchange = Exchange(request, request.encode())
         if self._lost:
-            self._settle(exchange, LinkError(self._lost, sent=False))
+            self._conclude(exchange, LinkError(self._lost, sent=False))
         else:
             self._queues.setdefault(exchange.key[1], deque()).append(exchange)
             self._advance(exchange.key[1], now)
@@ -99,12 +99,14 @@ class Exchanges:
             self._finish(exchange, LinkError(reason, sent=False), now)
 
     def received(self, data: bytes, now: float) -> tuple[Reading, Message | None]:
-        """What was read, and the message if it is one to act on and answers no request."""
+        """Take in a PDU. Return what was read, and the message if it is one to act on and answers no request."""
         reading = read_tolerantly(data)
         verdict = judge(reading, strict=False)
-        message, reply = verdict.message, verdict.reply
+        message = verdict.message
+        reply = verdict.reply
         if isinstance(message, Request):  # only a CBC sends these
-            message, reply = None, refuse(reading, Reason.MESSAGE_NOT_COMPATIBLE_WITH_RECEIVER_STATE)
+            message = None
+            reply = refuse(reading, Reason.MESSAGE_NOT_COMPATIBLE_WITH_RECEIVER_STATE)
         if reply and len(self.outbox) < _MAX_QUEUED_REPLIES:
             self.outbox.append(reply.encode())
         if isinstance(message, sbc_ap.ErrorIndication):
@@ -134,7 +136,7 @@ class Exchanges:
         for queue in self._queues.values():
             for exchange in queue:
                 sent = exchange.sent_at is not None
-                self._settle(exchange, LinkError(f"no response: {reason}" if sent else reason, sent=sent))
+                self._conclude(exchange, LinkError(f"no response: {reason}" if sent else reason, sent=sent))
         for held in self._queues, self._sent, self._overdue, self.outbox:
             held.clear()
 
@@ -153,12 +155,12 @@ class Exchanges:
         self._queues[pair].remove(exchange)
         if not self._queues[pair]:
             del self._queues[pair]
-        self._settle(exchange, outcome)
+        self._conclude(exchange, outcome)
         self._advance(pair, now)
 
-    def _settle(self, exchange: Exchange, outcome: Response | LinkError) -> None:
+    def _conclude(self, exchange: Exchange, outcome: Response | LinkError) -> None:
         exchange.outcome = outcome
-        self.settled.append(exchange)
+        self.outcomes.append(exchange)
 
     def _hint(self, exchange: Exchange) -> str:
         if not self._last_error or self._last_error[0] < (exchange.sent_at or 0):

@@ -7,7 +7,7 @@ from typing import Protocol
 from sbcap.cells._keys import Keys, Node
 from sbcap.protocols import Reading
 
-from ..delivery import CellReport, PeerRequest, PeerResponse, Restart
+from ..delivery import BroadcastReport, PeerRequest, PeerResponse, Restart
 
 OnResponse = Callable[[PeerResponse], None]
 
@@ -34,7 +34,7 @@ class PeerEvents(Protocol):
     def on_pdu(self, data: bytes, sent: bool, name: str | None, key: tuple[int, int] | None) -> None:
         """See a PDU before anything is done about it. `key` is its message identifier and serial number."""
 
-    def on_report(self, report: CellReport) -> bool:
+    def on_report(self, report: BroadcastReport) -> bool:
         """Take a report of cells, and return whether it is about a message of ours."""
 
     def on_late_response(self, key: tuple[int, int], is_stop: bool) -> None:

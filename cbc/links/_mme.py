@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from sbcap.protocols import Message, sbc_ap
 from sbcap.sctp import Association
 
-from ..delivery import CellReport, PeerRequest
+from ..delivery import BroadcastReport, PeerRequest
 from ._exchange import LinkError, Response
 from ._interface import Link, OnResponse, PeerEvents
 from ._sbc import SbcLink, link_over
@@ -61,7 +61,7 @@ class _MmeLink(Link):
                 is_stop = isinstance(message, sbc_ap.StopWarningResponse)
                 self._events.on_late_response((message.message_id, message.serial), is_stop)
 
-    def _on_report(self, report: CellReport) -> None:
+    def _on_report(self, report: BroadcastReport) -> None:
         if (report.key, report.is_stop) in self._unanswered:
             self._link._note("an indication comes before the response", logging.INFO)
         if not self._events.on_report(report):

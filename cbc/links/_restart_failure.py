@@ -24,7 +24,10 @@ _MAX_NAMED = 1000
 
 
 class RestartsAndFailures:
-    """A BSC may name cells by less than their CGI. Such a name is looked up among the cells that it has confirmed."""
+    """Gathers a controller's restarts and failures, and passes them on.
+
+    A BSC may name cells by less than their CGI. Such a name is looked up among the cells that it has confirmed.
+    """
 
     def __init__(self, events: PeerEvents) -> None:
         self._events = events

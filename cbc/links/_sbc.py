@@ -15,7 +15,7 @@ from sbcap.identities import CellList
 from sbcap.protocols import Message, Reading, sbc_ap
 from sbcap.sctp import Association, AssociationEndedError, Endpoint, MessageTooLargeError, Transport
 
-from ._delivery import Delivery, Evidence
+from ._delivery import Delivery, GatheredIndications
 from ._exchange import Exchange, Exchanges, LinkError, Request, Response
 
 _log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ async def open_link(transport: Transport, endpoint: Endpoint, *, timeout: float 
 
 @asynccontextmanager
 async def link_over(association: Association, timeout: float, name: str | None = None) -> AsyncIterator["SbcLink"]:
-    """As `open_link`, on an association that is up already. It is closed at the end."""
+    """Use an association that is already up as a link, and close it at the end of the block."""
     link = SbcLink(association, timeout, name or f"MME {association.peer}")
     try:
         async with background_tasks() as nursery:
@@ -82,12 +82,12 @@ class SbcLink:
         self._why_lost = ""
 
     async def request(self, request: Request) -> Response:
-        """The MME's response, which may be a refusal. Raises `LinkError` if there is none to be had."""
+        """Send a request, and return the MME's response, which may be a refusal. Raises `LinkError` if none comes."""
         await trio.lowlevel.checkpoint_if_cancelled()
-        settled = trio.Event()
-        exchange = self._submit(request, lambda _: settled.set())
+        concluded = trio.Event()
+        exchange = self._submit(request, lambda _: concluded.set())
         try:
-            await settled.wait()
+            await concluded.wait()
         finally:
             self._exchanges.withdraw(exchange, trio.current_time())
             self._step()
@@ -97,28 +97,30 @@ class SbcLink:
         return exchange.outcome
 
     def _submit(self, request: Request, on_outcome: Callable[[Response | LinkError], object]) -> Exchange:
-        """Without waiting, so that requests go in the order of the calls."""
+        """Queue a request without waiting, so that requests go in the order of the calls."""
         exchange = self._exchanges.submit(request, trio.current_time())
         self._waiting[exchange] = on_outcome
         self._step()
         return exchange
 
     async def deliver(self, request: Request, *, wait: float = 1.0) -> Delivery:
-        """As `request`, then gather indications.
+        """Send a request, await its response, and then gather its indications.
 
         None is marked as the last, so this ends when every cell that the request names is reported, or
         none has come for `wait` seconds, or after 30 times that.
         """
         if not 0 <= wait < math.inf:
             raise ValueError(f"the wait must be 0 seconds or more, not {wait}")
-        evidence, quiet, problems = Evidence(request), trio.CancelScope(), []
+        gathered = GatheredIndications(request)
+        quiet = trio.CancelScope()
+        problems = []
         unreported = set(request.warning_area) if isinstance(request.warning_area, CellList) else None
 
         def watch(reading: Reading, message: Message | None) -> None:
-            if evidence.add(reading, message):
+            if gathered.add(reading, message):
                 if quiet.deadline < math.inf:
                     quiet.deadline = trio.current_time() + wait
-                if unreported and len(evidence.cells) >= len(unreported) and unreported <= evidence.cells.keys():
+                if unreported and len(gathered.cells) >= len(unreported) and unreported <= gathered.cells.keys():
                     quiet.cancel()
 
         with self._watching(watch):
@@ -130,7 +132,7 @@ class SbcLink:
                 if overall.cancelled_caught and wait:
                     problems.append(f"indications were still coming after {_MAX_WAITS * wait:g} s")
         return Delivery(
-            request, response, evidence.cells, tuple(evidence.empty_enbs), (*evidence.unreadable, *problems)
+            request, response, gathered.cells, tuple(gathered.empty_enbs), (*gathered.unreadable, *problems)
         )
 
     @contextmanager
@@ -158,8 +160,8 @@ class SbcLink:
             del self._watchers[key]
 
     def _step(self) -> None:
-        while self._exchanges.settled:
-            exchange = self._exchanges.settled.popleft()
+        while self._exchanges.outcomes:
+            exchange = self._exchanges.outcomes.popleft()
             assert exchange.outcome is not None
             self._waiting.pop(exchange)(exchange.outcome)
         self._timer.deadline = self._exchanges.deadline

@@ -10,7 +10,7 @@ from sbcap.identities import EmergencyAreaList, GlobalNgEnbId, NrCellCountList, 
 from sbcap.protocols import Message, sbc_ap
 
 from .._requests import periods
-from ..delivery import CellReport, Outcome, PeerRequest, PeerResponse, ReportedCells, Restart
+from ..delivery import BroadcastReport, Outcome, PeerRequest, PeerResponse, ReportedCells, Restart
 from ._exchange import LinkError, NoAnswerError, Request, Response
 from ._interface import PeerEvents
 
@@ -19,7 +19,7 @@ _LARGEST_ANSWERED = 21_000
 
 @dataclass(frozen=True, slots=True)
 class Translator:
-    """Between the dispatcher's terms and those of TS 29.168."""
+    """Translates between the dispatcher's terms and the messages of TS 29.168."""
 
     is_5gs: bool = False
     test_flag: bool = False
@@ -71,7 +71,7 @@ class Translator:
         unknown_areas = distinct(keys_of(unknown, request.portion.where.radio)) if unknown else NO_KEYS
         return PeerResponse(Outcome.ACCEPTED, text, unknown_areas)
 
-    def pass_on(self, message: Message, events: PeerEvents, on_report: Callable[[CellReport], object]) -> bool:
+    def pass_on(self, message: Message, events: PeerEvents, on_report: Callable[[BroadcastReport], object]) -> bool:
         """Act on an indication. Return False if the message is none."""
         match message:
             case sbc_ap.WriteReplaceWarningIndication():
@@ -95,7 +95,7 @@ class Translator:
 
     def _report(
         self, message: sbc_ap.WriteReplaceWarningIndication | sbc_ap.StopWarningIndication, is_stop: bool, *areas: Any
-    ) -> CellReport:
+    ) -> BroadcastReport:
         lists = [
             ReportedCells(Radio.NR if isinstance(cells, NrCellList | NrCellCountList) else self._eutra, cells, tai)
             for area_report in areas
@@ -103,12 +103,12 @@ class Translator:
             for tai, cells in _lists_of(area_report)
         ]
         empty = message.empty_ran_nodes if self.is_5gs else message.empty_enbs
-        return CellReport((message.message_id, message.serial), is_stop, lists, empty or ())
+        return BroadcastReport((message.message_id, message.serial), is_stop, lists, empty or ())
 
     def _origin(
         self, message: sbc_ap.PwsRestartIndication | sbc_ap.PwsFailureIndication
     ) -> tuple[Radio, Cells, Node | None]:
-        """With NR cells, the mandatory IEs hold dummies (TS 29.168 4.3.3E, 4.3.3F)."""
+        """Return the radio, cells and node. With NR cells, the mandatory IEs are dummies (TS 29.168 4.3.3E, 4.3.3F)."""
         if message.nr_cells:
             return Radio.NR, message.nr_cells, message.gnb
         enb = message.enb

@@ -14,7 +14,7 @@ from ..store import AuditEntry, Store, Token
 
 
 class Role(IntEnum):
-    """Each may do all that those before it may."""
+    """What a token may do. Each role may do all that those before it may."""
 
     VIEWER = 0
     SENDER = 1
@@ -48,12 +48,15 @@ class Caller:
 
 
 def digest_of(secret: str) -> str:
-    """A plain hash is enough, since a token is 256 random bits and cannot be guessed."""
+    """Return what the store keeps of a token.
+
+    A plain hash is enough, since a token is 256 random bits and cannot be guessed.
+    """
     return hashlib.sha256(secret.encode("utf-8", "surrogateescape")).hexdigest()
 
 
 def make_token(store: Store, name: str, role: str, message_ids: str | None, actor: str, now: float) -> dict[str, Any]:
-    """Its description, with the secret in `token`: the only time that is shown. Raises `RefusedError`."""
+    """Make a token, and return its description. Only this shows the secret, in `token`. Raises `RefusedError`."""
     if not re.fullmatch(r"[A-Za-z0-9][\w.@-]{0,63}", name, re.ASCII) or name.upper() in ("SBCAP_TOKEN", "ECBE", "CBC"):
         raise invalid("name: use up to 64 letters, digits and _.@-, and none of the CBC's own names")
     if role.upper() not in Role.__members__:

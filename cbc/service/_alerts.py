@@ -47,7 +47,7 @@ class Submission:
     ecbe_serial: int | None = None
     """osmo-cbc's API has the sender choose it."""
     receipt: Receipt | None = None
-    """Of the notice that asks for it."""
+    """The receipt for the notice that asks for this alert, if one does."""
 
     @property
     def document(self) -> dict[str, Any]:
@@ -78,7 +78,7 @@ class Alerts:
         self._dry_runs = trio.CapacityLimiter(1)
 
     def planner(self, now: float) -> Callable[[AlertRequest | StopAllRequest], Plan]:
-        """With the cell list of this moment, for any thread. It raises `ValueError`."""
+        """Return a function that plans with today's cell list. Any thread may call it, and it raises `ValueError`."""
         arguments = self._table(), self._peers.limits, now, self._rules.boundaries
         dispatcher = self._peers.dispatcher
 
@@ -90,7 +90,8 @@ class Alerts:
         return plan
 
     async def plan(self, request: AlertRequest | StopAllRequest, *, dry_run: bool = False) -> Plan:
-        planner, area = self.planner(self._core.now()), request.area
+        planner = self.planner(self._core.now())
+        area = request.area
         urgent = (
             isinstance(request, StopAllRequest)
             or request.message_id in NATIONAL_IDS
@@ -105,8 +106,10 @@ class Alerts:
             raise invalid(str(error)) from None
 
     async def submit(self, submission: Submission) -> tuple[AlertRecord, bool]:
-        """The alert as committed, and whether this was only a repeat. Raises `RefusedError` or `StoreError`."""
-        caller, request, began = submission.caller, submission.request, time.perf_counter()
+        """Commit an alert. Return it, and whether this was only a repeat. Raises `RefusedError` or `StoreError`."""
+        caller = submission.caller
+        request = submission.request
+        began = time.perf_counter()
         caller.require(Role.ADMIN if isinstance(request, StopAllRequest) else Role.SENDER)
         if earlier := await self._repeated(submission):
             return earlier, True
@@ -141,13 +144,14 @@ class Alerts:
         return await self.submit(Submission(caller, await self._core.compute(validate, AlertRequest, request), key=key))
 
     async def cancel(self, caller: Caller, alert_id: str) -> AlertRecord:
-        """Harmless on an alert that has ended. It is allowed while intake has ceased, and on a full disk."""
+        """Cancel an alert, unless it has ended. This is allowed while intake has ceased, and on a full disk."""
         async with self.commit_lock.acquire(urgent=True):
             return await self.withdraw(caller, alert_id)
 
     async def withdraw(self, caller: Caller, alert_id: str) -> AlertRecord:
-        """As `cancel`, for a caller that holds the commit lock."""
-        record, now = await self.record(alert_id), self._core.now()
+        """Cancel an alert for a caller that already holds the commit lock."""
+        record = await self.record(alert_id)
+        now = self._core.now()
         caller.require_ids(message.draft.message_id for message in record.warnings)
         entry = next((entry for entry in self._live.unstored_cancels if entry.alert_id == alert_id), None)
         if not entry and not self._live.may_be_revived(record) and record.state(now) not in ("pending", "active"):
@@ -169,7 +173,7 @@ class Alerts:
         return cancelled
 
     async def record(self, alert_id: str) -> AlertRecord:
-        """As last committed, by any CBC."""
+        """Return an alert as any CBC has last committed it."""
         if not self._core.store.is_shared and (live := self._live.by_id.get(alert_id)):
             return live.record
         if record := await self._core.run_in_store_thread(self._core.store.alert, alert_id):
@@ -185,7 +189,8 @@ class Alerts:
         return [live for live in self._live.by_id.values() if live.record.state(now) in states]
 
     async def _repeated(self, submission: Submission) -> AlertRecord | None:
-        caller, key = submission.caller.name, submission.key
+        caller = submission.caller.name
+        key = submission.key
         earlier = await self._core.run_in_store_thread(self._core.store.repeated, caller, key) if key else None
         if not earlier:
             return None
@@ -197,7 +202,8 @@ class Alerts:
 
     async def commit(self, submission: Submission, plan: Plan, cancelling: Sequence[AlertRecord] = ()) -> AlertRecord:
         """Store a revision and deliver it. The caller holds the commit lock."""
-        caller, stop_all = submission.caller, isinstance(submission.request, StopAllRequest)
+        caller = submission.caller
+        stop_all = isinstance(submission.request, StopAllRequest)
         if self._live.ceased and not stop_all:
             raise RefusedError(
                 HTTPStatus.SERVICE_UNAVAILABLE, "ceased", "intake has ceased; an administrator can resume it"
@@ -233,7 +239,10 @@ class Alerts:
         return record
 
     def _is_full(self) -> bool:
-        """Alerts that are only being stopped do not count, or an absent node could block all intake."""
+        """Return whether there is no room for another alert.
+
+        Alerts that are only being stopped do not count, or an absent node could block all intake.
+        """
         return len(self._live.by_id) >= MAX_LIVE_ALERTS and len(self.running("pending", "active")) >= MAX_LIVE_ALERTS
 
     async def _updated(self, submission: Submission) -> AlertRecord | None:
@@ -251,7 +260,8 @@ class Alerts:
         if submission.ecbe_serial is None:
             replacing = [(message.draft.message_id, message.serial) for message in old.messages] if old else []
             return self._live.serials.choose(plan, self._core.now(), replacing, self._live.standing_keys)
-        message_id, unended = plan.drafts[0].message_id, self.running("pending", "active")
+        message_id = plan.drafts[0].message_id
+        unended = self.running("pending", "active")
         if any(message.draft.message_id == message_id for live in unended for message in live.record.messages):
             raise conflict(f"message identifier {message_id} is in use")
         return [submission.ecbe_serial]

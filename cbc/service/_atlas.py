@@ -14,15 +14,18 @@ from sbcap.cells._boundaries import Boundaries
 from sbcap.cells._keys import NUMBER_MASK, Keys, Rows, area_text, distinct, find, key_text, rows_of_radio
 from sbcap.identities import Radio
 
-MAX_SINGLE_CELLS, MAX_OUTLINES = 1500, 4000
-SQUARE_PIXELS, MAX_SQUARES = 56, 20_000
-_WORLD_PIXELS, _MAX_LATITUDE = 256, 85.0511
+MAX_SINGLE_CELLS = 1500
+MAX_OUTLINES = 4000
+SQUARE_PIXELS = 56
+MAX_SQUARES = 20_000
+_WORLD_PIXELS = 256
+_MAX_LATITUDE = 85.0511
 
 Document = dict[str, Any]
 
 
 class View(NamedTuple):
-    """In degrees. `east` may pass 180, and `west` -180, as on a map that scrolls round the world."""
+    """What a map shows, in degrees. `east` may pass 180, and `west` -180, as the map scrolls round the world."""
 
     west: float
     south: float
@@ -44,13 +47,13 @@ class Marks(NamedTuple):
 
 
 def _mercator(latitudes: Any) -> Any:
-    """On the scale of longitudes."""
+    """Return the Mercator projection of these latitudes, on the scale of longitudes."""
     return np.degrees(np.arcsinh(np.tan(np.radians(np.clip(latitudes, -_MAX_LATITUDE, _MAX_LATITUDE)))))
 
 
 @dataclass(frozen=True)
 class Atlas:
-    """Its methods block."""
+    """The cell list, arranged for drawing maps. Its methods block."""
 
     table: CellTable
 
@@ -59,9 +62,10 @@ class Atlas:
         return np.asarray(_mercator(self.table.latitudes))
 
     def bounds(self, keys: Keys | None = None) -> list[float] | None:
-        """West, south, east and north, the short way round. None if no cell has a position."""
+        """Return the west, south, east and north edges, the short way round, or None if no cell has a position."""
         rows = slice(None) if keys is None else self._rows(keys)[0]
-        latitudes, longitudes = self.table.latitudes[rows], self.table.longitudes[rows]
+        latitudes = self.table.latitudes[rows]
+        longitudes = self.table.longitudes[rows]
         if not (placed := ~np.isnan(latitudes)).any():
             return None
         if np.ptp(longitudes := longitudes[placed]) > 180:
@@ -71,13 +75,15 @@ class Atlas:
         ]
 
     def cells(self, view: View, marks: Marks | None, radio: Radio | None = None) -> Document:
-        table, width = self.table, min(view.east - view.west, 360)
+        table = self.table
+        width = min(view.east - view.west, 360)
         eastings = table.longitudes - view.west
         eastings -= 360 * np.floor(eastings / 360)
         latitudes = table.latitudes
         rows = np.flatnonzero((eastings <= width) & (latitudes >= view.south) & (latitudes <= view.north))
         rows = rows if radio is None else rows[rows_of_radio(table.keys[rows], radio)]
-        kinds, names = np.zeros(len(table), np.uint8), (None, *(marks.names if marks else ()))
+        kinds = np.zeros(len(table), np.uint8)
+        names = (None, *(marks.names if marks else ()))
         for keys, marked in marks.layers if marks else ():
             at, there = self._rows(keys)
             kinds[at] = np.maximum(kinds[at], marked[there] + 1)
@@ -92,18 +98,23 @@ class Atlas:
     def _squares(
         self, view: View, rows: Rows, longitudes: Any, kinds: NDArray[np.uint8], names: tuple[str | None, ...]
     ) -> list[Document]:
-        """On a grid that is fixed to the world, so that they stand still while the map is dragged."""
-        northings, side = self._northings[rows], SQUARE_PIXELS * view.degrees_per_pixel
+        """Count cells in squares. The grid is fixed to the world, so that they stand still while the map is dragged."""
+        northings = self._northings[rows]
+        side = SQUARE_PIXELS * view.degrees_per_pixel
         while (np.ptp(longitudes) / side + 2) * (np.ptp(northings) / side + 2) > MAX_SQUARES:
             side *= 2
-        x, y = np.floor(longitudes / side).astype(np.int64), np.floor(northings / side).astype(np.int64)
-        left, bottom, across = int(x.min()), int(y.min()), int(np.ptp(x)) + 1
+        x = np.floor(longitudes / side).astype(np.int64)
+        y = np.floor(northings / side).astype(np.int64)
+        left = int(x.min())
+        bottom = int(y.min())
+        across = int(np.ptp(x)) + 1
         places = (y - bottom) * across + x - left
         counts = np.bincount(places * len(names) + kinds, minlength=(int(places.max()) + 1) * len(names))
         squares = []
         for place, row in enumerate(counts.reshape(-1, len(names)).tolist()):
             if any(row):
-                west, low = (left + place % across) * side, (bottom + place // across) * side
+                west = (left + place % across) * side
+                low = (bottom + place // across) * side
                 south, north = (math.degrees(math.atan(math.sinh(math.radians(n)))) for n in (low, low + side))
                 marked = {name: n for name, n in zip(names, row, strict=True) if name and n}
                 squares.append({"bounds": [west, south, west + side, north], "cells": sum(row), "statuses": marked})
@@ -130,7 +141,7 @@ class Atlas:
         ]
 
     def describe_keys(self, keys: Keys) -> list[Document | None]:
-        """None for a cell that the list lacks."""
+        """Describe each of these cells, with None for one that the list lacks."""
         rows, there = self._rows(keys)
         known = iter(self.describe(rows))
         return [next(known) if listed else None for listed in there.tolist()]
@@ -145,14 +156,15 @@ class Atlas:
 
 
 class Outlines:
-    """Those of the boundary files. Its methods block."""
+    """The outlines of the boundary files, arranged for drawing maps. Its methods block."""
 
     def __init__(self, boundaries: Boundaries) -> None:
-        self.codes, self._boundaries = list(boundaries), boundaries
+        self.codes = list(boundaries)
+        self._boundaries = boundaries
 
     @cached_property
     def _shapes(self) -> tuple[Any, Any]:
-        """Each code's rings as lines, which no fault of a polygon can upset, and their bounds."""
+        """Return each code's rings as lines, which no fault of a polygon can upset, and their bounds."""
         lines = [
             shapely.MultiLineString(
                 [[point[:2] for point in ring] for rings in polygons for ring in rings if len(ring) > 1]
@@ -162,15 +174,18 @@ class Outlines:
         return (shapes := np.array(lines, object)), shapely.bounds(shapes).reshape(-1, 4)
 
     def within(self, view: View) -> Document:
-        """As GeoJSON, the largest first, simplified to a pixel, without those of only a few."""
-        shapes, (west, south, east, north) = self._shapes[0], self._shapes[1].T
+        """Return the outlines in view as GeoJSON, the largest first. They are simplified, and tiny ones left out."""
+        shapes = self._shapes[0]
+        (west, south, east, north) = self._shapes[1].T
         turns = 360 * np.round(((view.west + view.east) - (west + east)) / 720)
-        size, pixel = np.maximum(east - west, north - south), view.degrees_per_pixel
+        size = np.maximum(east - west, north - south)
+        pixel = view.degrees_per_pixel
         seen = (west + turns <= view.east) & (east + turns >= view.west) & (south <= view.north) & (north >= view.south)
         shown = np.flatnonzero(seen & (size > 12 * pixel))
         features = []
         for index in shown[np.argsort(-size[shown], kind="stable")][:MAX_OUTLINES].tolist():
-            shift, lines = np.array([turns[index], 0]), shapely.get_parts(shapes[index].simplify(pixel))
+            shift = np.array([turns[index], 0])
+            lines = shapely.get_parts(shapes[index].simplify(pixel))
             rings = (shapely.get_coordinates(line) + shift for line in lines)
             geometry = {"type": "MultiLineString", "coordinates": [ring.round(6).tolist() for ring in rings]}
             features.append(

@@ -22,7 +22,8 @@ from ._core import Core
 _log = logging.getLogger(__name__)
 
 _SHOWN = 5
-_PROGRESS_SECONDS, _POLL_SECONDS = 2, 1
+_PROGRESS_SECONDS = 2
+_POLL_SECONDS = 1
 _AS_STORED = CellOptions(lat_lon="as-given")
 """The store has the clean form of an upload, so that a restart needs none of its options, and guesses nothing."""
 
@@ -37,7 +38,8 @@ class BadCellListError(RefusedError):
 class CellListHolder:
     def __init__(self, core: Core, path: str | None) -> None:
         self.table: CellTable | None = None
-        self._core, self._path = core, path
+        self._core = core
+        self._path = path
         self._file_digest: str | None = None
         self._summary: dict[str, Any] = {"source": None, "cells": 0, "skipped": 0, "by_radio": {}, "problems": []}
         self._one_at_a_time = trio.Lock()
@@ -48,7 +50,7 @@ class CellListHolder:
         return self._summary | {"loading": self._rows_read}
 
     async def load(self) -> None:
-        """Raises `RefusedError`, `StoreError` or `OSError`."""
+        """Read the cell list from its file or from the store. Raises `RefusedError`, `StoreError` or `OSError`."""
         self._tick, upload, digest = await self._core.run_in_store_thread(self._core.store.cell_list)
         await self._core.compute(self._load, upload, digest)
 
@@ -63,7 +65,7 @@ class CellListHolder:
                 self._use(self._read(file), self._path)
 
     async def keep_up(self) -> None:
-        """With what is uploaded to other CBCs."""
+        """Take up each cell list that is uploaded to another CBC, until cancelled."""
         core = self._core
         while True:
             await trio.sleep(_POLL_SECONDS)
@@ -84,7 +86,7 @@ class CellListHolder:
     async def replace(
         self, caller: Caller, file: IO[bytes], options: CellOptions, geocodes: IO[bytes] | None
     ) -> dict[str, Any]:
-        """All of it or none. Alerts that are planned already keep their cells."""
+        """Replace the cell list as a whole. Alerts that are planned already keep their cells."""
         caller.require(Role.ADMIN)
         async with self._one_at_a_time:
             report = await self._core.compute(self._read, file, options, geocodes)
@@ -104,8 +106,9 @@ class CellListHolder:
     def _read(
         self, file: IO[bytes], options: CellOptions | None = None, geocodes: IO[bytes] | None = None
     ) -> CellReport:
-        """Blocks. Raises `RefusedError`."""
-        self._rows_read, due = 0, time.monotonic() + _PROGRESS_SECONDS
+        """Read a cell list. This blocks, and raises `RefusedError`."""
+        self._rows_read = 0
+        due = time.monotonic() + _PROGRESS_SECONDS
 
         def progress(rows: int) -> None:
             nonlocal due
@@ -126,7 +129,8 @@ class CellListHolder:
         return report
 
     def _use(self, report: CellReport, source: str) -> None:
-        self.table, self._summary = report.table, {"source": source} | report.to_json()
+        self.table = report.table
+        self._summary = {"source": source} | report.to_json()
         _log.info("the cell list (%s) has %s cells", source, f"{len(report.table):,}")
         for problem in report.problems[:_SHOWN]:
             _log.warning("cell list: %s", problem)

@@ -12,7 +12,10 @@ _REMEMBERED_SECONDS = 24 * 3600
 
 
 class Clock:
-    """A step forward may be a mistake that makes alerts expire early. So it is remembered for a day."""
+    """Reads both clocks, and notices when the wall clock is set.
+
+    A step forward may be a mistake that makes alerts expire early. So it is remembered for a day.
+    """
 
     def __init__(self, wall_time: Callable[[], float]) -> None:
         self.step_undone = trio.Event()

@@ -25,7 +25,7 @@ class Connector:
 
     def __init__(self, config: Config, transport: Transport) -> None:
         self.listeners: dict[str, Listener | TcpListener] = {}
-        """By the protocol of those who call there."""
+        """The sockets on which peers may call, by their protocol."""
         self.listening: dict[str, str] = {}
         """Their URLs."""
         self._config = config
@@ -35,7 +35,10 @@ class Connector:
 
     @asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
-        """Raises `SctpError`, `TcpError` or `OSError` if it cannot listen, or cannot speak some peer's URL."""
+        """Listen for peers for the length of the block.
+
+        Raises `SctpError`, `TcpError` or `OSError` if it cannot listen, or cannot speak some peer's URL.
+        """
         config = self._config
         transport = self._transport
         for peer in config.peers:
@@ -73,7 +76,7 @@ class Connector:
 
     @asynccontextmanager
     async def connect(self, peer: PeerConfig, events: PeerEvents) -> AsyncIterator[Link]:
-        """Raises `SctpError` or `TcpError` if the peer cannot be reached."""
+        """Call a peer. Raises `SctpError` or `TcpError` if the peer cannot be reached."""
         assert peer.url
         transport = self._transport
         opening: Opening

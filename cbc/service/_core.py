@@ -90,7 +90,7 @@ class Core:
         return work(*arguments)
 
     def record(self, actor: str, action: str, alert_id: str | None = None, **detail: Any) -> None:
-        """For the audit log, which gets it with the next progress."""
+        """Add an entry to the audit log. It is stored with the next progress."""
         if len(self.unwritten) < _MAX_UNWRITTEN:
             self.unwritten.append(AuditEntry(self.now(), actor, action, alert_id, detail))
         else:
@@ -98,7 +98,10 @@ class Core:
         self.dirty.set()
 
     def publish(self, kind: str, data: dict[str, Any]) -> None:
-        """A listener that has fallen behind is cut off, so that it knows to read the state afresh."""
+        """Send an event to each listener.
+
+        A listener that has fallen behind is cut off, so that it knows to read the state afresh.
+        """
         for listener in list(self._listeners):
             try:
                 listener.send_nowait((kind, data))

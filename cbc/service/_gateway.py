@@ -55,19 +55,23 @@ class Gateway:
     def __init__(
         self, core: Core, alerts: Alerts, rules: Rules, name: str, set_ceased: Callable[[Caller, bool], Awaitable[None]]
     ) -> None:
-        self._core, self._alerts, self._rules, self._name, self._set_ceased = core, alerts, rules, name, set_ceased
+        self._core = core
+        self._alerts = alerts
+        self._rules = rules
+        self._name = name
+        self._set_ceased = set_ceased
         self._reply_numbers = count(secrets.randbits(31))  # so that no restart or other CBC is likely to repeat them
         self._large = trio.CapacityLimiter(2)
 
     def require_may_skip_signing(self, caller: Caller) -> None:
-        """Otherwise whoever holds a sender's token would pass by the demand for signatures."""
+        """Refuse an unsigned alert where signatures are demanded, or any sender's token would get round that demand."""
         if self._rules.signers and caller.role < Role.ADMIN:
             raise forbidden(
                 "this CBC demands signatures, so only an administrator may send, change or stop an alert without one"
             )
 
     async def take(self, caller: Caller, source: Source, terms: Terms | None) -> list[Result]:
-        """In the order of the document. Each stands alone: the failure of one is in its `error`."""
+        """Act on each notice of a document, and return the results in its order. A failure is in its own `error`."""
         try:
             profile, items = await self._read(caller, source, terms)
         except UnreadableError as error:
@@ -88,7 +92,7 @@ class Gateway:
     async def dry_run(
         self, caller: Caller, source: Source, terms: Terms | None
     ) -> list[tuple[dict[str, Any], Broadcast | None]]:
-        """Of the document alone, as if no notice had come before. Raises `UnreadableError` if any cannot be read."""
+        """Plan a document as if no notice had come before. Raises `UnreadableError` if any notice cannot be read."""
         profile, items = await self._read(caller, source, terms)
         decisions = []
         for item in items:
@@ -117,7 +121,10 @@ class Gateway:
         )
 
     async def _decide(self, notice: Notice, profile: Profile, terms: Terms | None, can_wait: bool) -> Decision:
-        """Large shapes take turns, so that they cannot hold up a small alert or a Cancel."""
+        """Decide what a notice asks for.
+
+        Large shapes take turns, so that they cannot hold up a small alert or a Cancel.
+        """
         limiter = self._large if notice.infos and (can_wait or _is_laborious(notice)) else None
         now = self._core.now()
         return await self._core.compute(
@@ -131,7 +138,8 @@ class Gateway:
         )
 
     async def _act(self, caller: Caller, decision: Decision) -> list[Result]:
-        notice, broadcasts = decision.notice, decision.broadcasts
+        notice = decision.notice
+        broadcasts = decision.broadcasts
         nothing = Result(reason=decision.reason, notes=decision.notes, declined=decision.declined)
         if notice.kind in (Kind.CEASE, Kind.RESUME):
             if notice.status.is_rehearsal:
@@ -163,7 +171,8 @@ class Gateway:
             raise conflict("another message with this identifier and time has come, and says something else")
         old = self._live(caller, standing.replaces)
         done = {copy.part: copy.alert_id for copy in standing.copies if copy.alert_id}
-        results, remaining = [], len(set(range(len(decision.broadcasts))) - done.keys())
+        results = []
+        remaining = len(set(range(len(decision.broadcasts))) - done.keys())
         for part, broadcast in enumerate(decision.broadcasts):
             if part in done:
                 results.append(await self._repeat(done[part]))
@@ -179,8 +188,10 @@ class Gateway:
         return results
 
     async def _stop(self, caller: Caller, standing: Standing, nothing: Result) -> list[Result]:
-        """The warnings stop first: that the notice cannot be stored must not keep them on air."""
-        old, failures, results = self._live(caller, standing.replaces), [], []
+        """Cancel what a notice ends, and then store the notice, so that a failing store keeps nothing on air."""
+        old = self._live(caller, standing.replaces)
+        failures = []
+        results = []
         for record in old:
             try:
                 stopped = await self._alerts.withdraw(caller, record.id)
@@ -209,7 +220,8 @@ class Gateway:
         return Result(reason=reason, record=await self._alerts.record(alert_id), repeated=True)
 
     def _audited(self, caller: Caller, result: Result) -> Result:
-        action, reason = "refused" if result.error else result.action, result.reason[:1000]
+        action = "refused" if result.error else result.action
+        reason = result.reason[:1000]
         alert_id = result.record.id if result.record else None
         self._core.record(caller.actor, f"notice.{action}", alert_id, identifier=result.identifier, reason=reason)
         if action in ("refused", "none"):
@@ -219,7 +231,7 @@ class Gateway:
 
 
 def _is_laborious(notice: Notice) -> bool:
-    """Each circle and each geocode is a search of the cell list."""
+    """Return whether planning may take long. Each circle and each geocode is a search of the cell list."""
     points = sum(len(ring) for info in notice.infos for polygon in info.zone.polygons for ring in polygon)
     searches = sum(len(info.zone.circles) + len(info.zone.geocodes) for info in notice.infos)
     return points > 1000 or searches > 100 or len(notice.infos) > 20
@@ -230,7 +242,7 @@ def _failed(error: RefusedError | StoreError | UnreadableError, reply_to: ReplyT
 
 
 def _precedence(index: int, item: Notice | UnreadableError) -> tuple[int, float, int]:
-    """Cancels, then Updates from the latest back, and then the rest as they come."""
+    """Return a key that sorts Cancels first, then Updates from the latest back, and then the rest as they come."""
     if isinstance(item, Notice) and item.kind in (Kind.CANCEL, Kind.UPDATE):
         return int(item.kind is Kind.UPDATE), -item.sent, -index
     return 2, 0, index

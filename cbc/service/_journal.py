@@ -9,9 +9,12 @@ from sbcap.protocols._fields import Payload, fields_to_json
 
 from ..intake import format_time
 
-MAX_PDUS, MAX_OCTETS = 2000, 32 << 20
-_OVERHEAD_OCTETS, _STORY_OCTETS = 200, 1200
-"""What Python adds to each PDU, and needs for each alert."""
+MAX_PDUS = 2000
+MAX_OCTETS = 32 << 20
+_OVERHEAD_OCTETS = 200
+"""The memory that Python adds to each PDU."""
+_STORY_OCTETS = 1200
+"""The memory that each alert needs besides its PDUs."""
 
 
 class Passed(NamedTuple):
@@ -43,7 +46,7 @@ class Story:
     pdus: deque[Passed] = field(default_factory=deque)
     total: int = 0
     began: float | None = None
-    """Of the latest revision."""
+    """When the latest revision began."""
     first_cell: float | None = None
     last_cell: float | None = None
     _confirmed: float | None = None
@@ -57,7 +60,10 @@ class Story:
 
 
 class Journal:
-    """When it is full, the alerts that have been quiet for longest are forgotten."""
+    """The latest PDUs of each alert, in memory.
+
+    When it is full, the alerts that have been quiet for longest are forgotten.
+    """
 
     def __init__(self) -> None:
         self._stories: OrderedDict[str, Story] = OrderedDict()
@@ -68,7 +74,10 @@ class Journal:
 
     def begin(self, alert_id: str, at: float) -> None:
         story = self._touch(alert_id)
-        story.began, story.first_cell, story.last_cell, story._most_cells = at, None, None, 0
+        story.began = at
+        story.first_cell = None
+        story.last_cell = None
+        story._most_cells = 0
 
     def add(
         self, alert_id: str, at: float, peer: str, sent: bool, name: str | None, data: bytes, protocol: str
@@ -81,18 +90,21 @@ class Journal:
             self._octets -= len(story.pdus.popleft().data) + _OVERHEAD_OCTETS
 
     def confirmed(self, alert_id: str, at: float) -> None:
-        """An indication has named cells."""
+        """Note that an indication has named cells of this alert."""
         story = self._touch(alert_id)
-        story.first_cell, story._confirmed = story.first_cell or at, at
+        story.first_cell = story.first_cell or at
+        story._confirmed = at
 
     def counted(self, alert_id: str, scheduled: int) -> None:
-        """A reload brings cells back, and adds none, so it leaves the time alone."""
+        """Note how many cells are scheduled. A reload brings cells back and adds none, so it leaves the time alone."""
         if (story := self._stories.get(alert_id)) and scheduled > story._most_cells:
-            story._most_cells, story.last_cell = scheduled, story._confirmed
+            story._most_cells = scheduled
+            story.last_cell = story._confirmed
 
     def _touch(self, alert_id: str) -> Story:
         if alert_id not in self._stories:
-            self._stories[alert_id], self._octets = Story(), self._octets + _STORY_OCTETS
+            self._stories[alert_id] = Story()
+            self._octets = self._octets + _STORY_OCTETS
         self._stories.move_to_end(alert_id)
         while self._octets > MAX_OCTETS and len(self._stories) > 1:
             _, old = self._stories.popitem(last=False)

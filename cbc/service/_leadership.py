@@ -26,7 +26,10 @@ from ._peers import Peers
 
 _log = logging.getLogger(__name__)
 
-_WATCH_SECONDS, _RENEW_SECONDS, _GOOD_SECONDS, _TAKEOVER_SECONDS = 0.2, 0.5, 2.5, 3.0
+_WATCH_SECONDS = 0.2
+_RENEW_SECONDS = 0.5
+_GOOD_SECONDS = 2.5
+_TAKEOVER_SECONDS = 3.0
 _BUSY_SECONDS = 30
 """For so long the lease is renewed for an event loop that gives no sign of life."""
 _LATE_SECONDS = _BUSY_SECONDS + 10
@@ -35,11 +38,11 @@ _LATE_SECONDS = _BUSY_SECONDS + 10
 
 @dataclass
 class _Term:
-    """Threads share it."""
+    """One period in which this CBC holds the lease. Threads share it."""
 
     token: int
     renewed: tuple[float, float]
-    """By the event loop's clock, and by the wall clock."""
+    """When the lease was last renewed, by the event loop's clock and by the wall clock."""
     loop_seen: float
     peers: list[dict[str, Any]] = field(default_factory=list)
     over: threading.Event = field(default_factory=threading.Event)
@@ -73,7 +76,7 @@ class Leadership:
         return holder if holder != self.name and trio.current_time() < self._seen_since + _GOOD_SECONDS else None
 
     async def start(self, nursery: trio.Nursery) -> None:
-        """Returns once this CBC is active, or knows that it is not. Raises `StoreError`."""
+        """Compete for the lease. Return once this CBC is active, or knows that it is not. Raises `StoreError`."""
         if not self._core.store.is_shared:
             self._peers.begin(lambda: True)
             await self._commit_lock.take_over(None)
@@ -85,7 +88,7 @@ class Leadership:
         await self._decided.wait()
 
     async def resign(self) -> None:
-        """After the links have closed, so that a standby need not wait."""
+        """Give up the lease, so that a standby need not wait. The links must have closed."""
         with suppress(StoreError):
             await self._confess()
             if self._live.token is not None:
@@ -97,7 +100,8 @@ class Leadership:
                 await self._confess()
                 seen = await self._core.run_in_own_thread(self._lease.glance)
                 if seen != self._seen:
-                    self._seen, self._seen_since = seen, trio.current_time()
+                    self._seen = seen
+                    self._seen_since = trio.current_time()
                 if seen.holder in (None, self.name) or trio.current_time() >= self._seen_since + _TAKEOVER_SECONDS:
                     asked = self._clock(), self._core.now()
                     if (token := await self._core.run_in_own_thread(self._lease.acquire, self.name, seen)) is not None:
@@ -131,7 +135,7 @@ class Leadership:
         self._tell("cbc.standby", term.token, f"term {term.token} is over, so this CBC has closed its links")
 
     def _is_good(self, term: _Term) -> bool:
-        """Also by the wall clock, since the other stands still while a machine is suspended."""
+        """Return whether the lease still holds by both clocks. The monotonic one stops while a machine is suspended."""
         age = max(self._clock() - term.renewed[0], self._core.now() - term.renewed[1])
         return age < _GOOD_SECONDS and not term.over.is_set()
 
@@ -143,7 +147,8 @@ class Leadership:
 
     async def _keep_renewing(self, term: _Term, scope: trio.CancelScope) -> None:
         while True:
-            term.loop_seen, term.peers = self._clock(), self._peers.to_json()
+            term.loop_seen = self._clock()
+            term.peers = self._peers.to_json()
             await self._core.run_in_own_thread(self._renew, term)
             if term.over.is_set():
                 scope.cancel()
@@ -151,7 +156,10 @@ class Leadership:
             await trio.sleep(_RENEW_SECONDS)
 
     def _renew_while_busy(self, term: _Term) -> None:
-        """Resuming thousands of alerts holds the event loop for longer than a lease, and would any successor's too."""
+        """Renew the lease from a thread while the event loop is busy.
+
+        Resuming thousands of alerts holds the event loop for longer than a lease, and would any successor's too.
+        """
         while not term.over.wait(_RENEW_SECONDS):
             if 1.5 * _RENEW_SECONDS < self._clock() - term.loop_seen < _BUSY_SECONDS:
                 self._renew(term)

@@ -36,9 +36,9 @@ class LiveAlert:
 
     record: AlertRecord
     messages: list[MessageDelivery] = field(default_factory=list)
-    """Of every revision, until all have finished and are stored. They share this list, so it is never replaced."""
+    """The messages of every revision, until they have finished. They share this list, so it is never replaced."""
     state: str = ""
-    """As last published."""
+    """The state that was last published."""
 
     @property
     def current(self) -> list[MessageDelivery]:
@@ -66,7 +66,10 @@ class LiveAlert:
 
 
 class LiveAlerts:
-    """Whoever calls `take_over`, `catch_up`, `put` or `withdraw` holds the commit lock."""
+    """The alerts that have messages left to write or stop.
+
+    Whoever calls `take_over`, `catch_up`, `put` or `withdraw` holds the commit lock.
+    """
 
     def __init__(self, core: Core, peers: Peers) -> None:
         self.by_id: dict[str, LiveAlert] = {}
@@ -75,7 +78,7 @@ class LiveAlerts:
         self.unstored_cancels: list[AuditEntry] = []
         self.delivers = False
         self.token: int | None = None
-        """Of the term in which it delivers, on a shared store."""
+        """On a shared store, the fencing token of the term in which this CBC delivers."""
         self._core = core
         self._peers = peers
         self._position = Position(0, 0)
@@ -317,5 +320,5 @@ class LiveAlerts:
 
 
 def _has_started(record: AlertRecord, message: MessageDelivery) -> bool:
-    """A geo-fencing trigger may start later than its alert."""
+    """Return whether the store says that a message has started. A geo-fencing trigger may start after its alert."""
     return record.has_started and message.draft.starts <= record.starts_at

@@ -24,7 +24,8 @@ from ._core import Core
 from ._peers import Peers
 from ._views import Views, cell_rows
 
-_MAX_PREVIEWS, _MAX_PREVIEWED_CELLS = 1000, 5_000_000
+_MAX_PREVIEWS = 1000
+_MAX_PREVIEWED_CELLS = 5_000_000
 _EXPORTED_AT_ONCE = 5000
 
 
@@ -32,7 +33,10 @@ class Maps:
     def __init__(
         self, core: Core, views: Views, peers: Peers, table: Callable[[], CellTable | None], boundaries: Boundaries
     ) -> None:
-        self._core, self._views, self._peers, self._table = core, views, peers, table
+        self._core = core
+        self._views = views
+        self._peers = peers
+        self._table = table
         self._outlines = Outlines(boundaries)
         self._latest: Atlas | None = None
         self._previews: OrderedDict[str, Keys] = OrderedDict()
@@ -45,7 +49,7 @@ class Maps:
         return self._latest
 
     def preview(self, area: Area, plan: Plan) -> Document:
-        """What a dry run adds for a map. Its cells are kept in memory until later ones push them out."""
+        """Return what a dry run adds for a map. Its cells are kept in memory until later ones push them out."""
         self._previews[name := secrets.token_urlsafe(9)] = plan.target.keys
         while len(self._previews) > 1 and (
             len(self._previews) > _MAX_PREVIEWS or sum(map(len, self._previews.values())) > _MAX_PREVIEWED_CELLS
@@ -56,7 +60,7 @@ class Maps:
         return {"preview": name, "area": area.model_dump(mode="json", exclude_defaults=True), "mmes": mmes}
 
     async def marks(self, records: list[AlertRecord], previews: list[str]) -> Marks:
-        """The statuses in some alerts; or else the cells of some plans, and those that have failed."""
+        """Return the statuses in some alerts, or else the cells of some plans and those that have failed."""
         if records:
             snapshots = [await self._views.snapshot(record) for record in records]
             return Marks([(snapshot.keys, status_of(snapshot.states)) for snapshot in snapshots], STATUSES)
@@ -73,7 +77,8 @@ class Maps:
 
     async def bounds(self, marks: Marks | None) -> list[float] | None:
         layers = marks and (marks.layers if marks.names == STATUSES else marks.layers[:-1])  # not the failed cells
-        atlas, keys = self._atlas, np.concatenate([keys for keys, _ in layers]) if layers else None
+        atlas = self._atlas
+        keys = np.concatenate([keys for keys, _ in layers]) if layers else None
         return await self._core.compute(atlas.bounds, keys, limiter=self._one_at_a_time) if atlas else None
 
     async def outlines(self, view: View) -> Document:
@@ -84,7 +89,7 @@ class Maps:
         return bool(self._outlines.codes)
 
     async def areas(self, part: str, most: int) -> Document:
-        """The tracking areas and geocodes whose names contain `part`."""
+        """Return the tracking areas and geocodes whose names contain `part`."""
 
         def search() -> Document:
             geocodes = dict.fromkeys([*(atlas.table.geocodes if atlas else ()), *self._outlines.codes])
@@ -95,7 +100,7 @@ class Maps:
         return await self._core.compute(search, limiter=self._one_at_a_time)
 
     async def export(self, snapshot: Snapshot, write: Callable[[list[dict[str, Any]]], str]) -> AsyncIterator[str]:
-        """Every cell with its status and, where the cell list has it now, its place."""
+        """Return every cell of an alert with its status and, where the cell list has it now, its place."""
 
         def batch(start: int) -> str:
             rows = np.arange(start, min(start + _EXPORTED_AT_ONCE, len(snapshot.keys)))

@@ -14,7 +14,7 @@ from sbcap.tcp import TcpError
 
 from ..config import PeerConfig
 from ..delivery import (
-    CellReport,
+    BroadcastReport,
     Dispatcher,
     Instant,
     MessageDelivery,
@@ -204,7 +204,7 @@ class PeerSession:
         for alert_id in dict.fromkeys(message.alert_id for message in messages):
             self._core.journal.add(alert_id, self._core.now(), self._peer.name, *self._last_pdu, self.config.protocol)
 
-    def on_report(self, report: CellReport) -> bool:
+    def on_report(self, report: BroadcastReport) -> bool:
         dispatcher = self._peers.dispatcher
         now = self._core.clock.read()
         messages = dispatcher.messages_with(report.key)

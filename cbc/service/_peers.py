@@ -36,7 +36,10 @@ StoredFacts = Mapping[str, dict[str, Any]]
 
 
 class Peers:
-    """Each term has a dispatcher and links of its own. Between terms there is an idle dispatcher, and no link."""
+    """The configured peers, and the dispatcher that decides what they are sent.
+
+    Each term has a dispatcher and links of its own. Between terms there is an idle dispatcher, and no link.
+    """
 
     dispatcher: Dispatcher
     _sessions: dict[Peer, PeerSession]
@@ -216,7 +219,10 @@ class Peers:
                 session.accepted = None
 
     async def _hear_report(self, connection: AnyConnection, sessions: list[PeerSession]) -> None:
-        """An RNC calls only to tell of a restart or a failure. If several share its address, all are written again."""
+        """Listen to an RNC that has called.
+
+        An RNC calls only to tell of a restart or a failure. If several share its address, all are written again.
+        """
         with trio.move_on_after(_REPORT_SECONDS):
             async with self.connector.over(connection, sessions[0].config, sessions[0]) as link:
                 await link.wait_lost()

@@ -35,7 +35,7 @@ class Recorder:
         self._token = live.token
         self._noted_facts: StoredFacts = {}
         self._finished: dict[str, LiveAlert] = {}
-        """To be forgotten once they are stored."""
+        """The alerts that have finished, and are forgotten once that is stored."""
         self._storing = trio.Lock()
 
     async def keep_stored(self) -> None:
@@ -119,7 +119,10 @@ class Recorder:
                 self._note_alert(live, changed)
 
     def _note_alert(self, live: LiveAlert, changed: Collection[MessageDelivery]) -> None:
-        """The latest messages settle together and last, so that a restart finds all that an alert's counts need."""
+        """Add an alert and its messages to the progress.
+
+        The latest messages settle together and last, so that a restart finds all that an alert's counts need.
+        """
         now = self._core.clock.read()
         record = live.record
         current = live.current

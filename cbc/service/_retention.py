@@ -12,13 +12,16 @@ from ._peers import Peers
 
 _log = logging.getLogger(__name__)
 
-_FIRST_SECONDS, _EVERY_SECONDS, _BETWEEN_SECONDS = 60, 3600, 0.2
+_FIRST_SECONDS = 60
+_EVERY_SECONDS = 3600
+_BETWEEN_SECONDS = 0.2
 
 
 async def keep_purging(core: Core, peers: Peers, days: int) -> None:
     await trio.sleep(_FIRST_SECONDS)
     while True:
-        before, gone = core.now() - days * 24 * 3600, Counter[str]()
+        before = core.now() - days * 24 * 3600
+        gone = Counter[str]()
         try:
             while peers.is_active and (some := await core.run_in_store_thread(core.store.purge, before)):
                 gone += some

@@ -20,7 +20,7 @@ class Rules:
 
     @classmethod
     def load(cls, config: Config) -> Self:
-        """Blocks. Raises `RefusedError` or `OSError`."""
+        """Read the rules from their files. This blocks, and raises `RefusedError` or `OSError`."""
         try:
             return cls(
                 load_profile(config.profile, Path()),

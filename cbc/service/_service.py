@@ -55,7 +55,10 @@ class Service:
         self._add_gauges()
 
     async def authenticate(self, secret: str, certificate: str | None = None) -> Caller:
-        """The store is asked each time, and first: a stored token keeps its role and can be revoked, whatever else."""
+        """Return who holds a token.
+
+        The store is asked each time, and first: a stored token keeps its role and can be revoked, whatever else.
+        """
         digest = digest_of(secret)
         stored = await self._stored_token(digest)
         if stored and stored.revoked_at is None:
@@ -65,7 +68,7 @@ class Service:
         raise RefusedError(HTTPStatus.UNAUTHORIZED, "unauthorized", "the token is unknown or revoked")
 
     async def _stored_token(self, digest: str) -> Token | None:
-        """Its refusal does not name the database, since the caller is not known yet."""
+        """Look a token up in the store. A refusal does not name the database, since the caller is not known yet."""
         if not self._commit_lock.store_is_away:
             with suppress(StoreError):
                 return await self.core.read_unqueued(self.core.store.token, digest)
@@ -79,7 +82,7 @@ class Service:
         )
 
     async def set_ceased(self, caller: Caller, ceased: bool) -> None:
-        """ATIS-0700010 7.5. What is on air stays on air."""
+        """Cease or resume taking alerts (ATIS-0700010 7.5). What is on air stays on air."""
         caller.require(Role.ADMIN)
         entry = AuditEntry(self.core.now(), caller.actor, "intake.cease" if ceased else "intake.resume")
         async with self._commit_lock.acquire(urgent=True):
@@ -88,19 +91,19 @@ class Service:
         _log.warning("%s: intake has %s", caller.actor, "ceased" if ceased else "resumed")
 
     async def peer_states(self) -> list[dict[str, Any]]:
-        """On a standby, as the active CBC has told them."""
+        """Return the state of each peer. A standby returns what the active CBC has stored."""
         if self.peers.is_active or not self.leadership.active:
             return self.peers.to_json()
         return await self.core.read_unqueued(self.core.store.lease.peers) or self.peers.to_json()
 
     def require_active(self) -> None:
-        """For what only the CBC with the links knows."""
+        """Refuse a request unless this CBC is the active one, which alone has links."""
         if not self.peers.is_active:
             which = f" ({name})" if (name := self.leadership.active) else ""
             raise conflict(f"this CBC is a standby, and only the active one{which} knows that", "standby")
 
     async def reasons_not_ready(self) -> list[str]:
-        """Why an alert would now be refused, or reach nobody."""
+        """Return why an alert would now be refused, or reach nobody."""
         try:
             peers = None if self._commit_lock.store_is_away else await self.peer_states()
         except StoreError:
@@ -119,7 +122,8 @@ class Service:
         return [reason for reason, holds in reasons.items() if holds]
 
     def _add_gauges(self) -> None:
-        registry, peers = self.core.metrics.registry, self.peers
+        registry = self.core.metrics.registry
+        peers = self.peers
 
         def is_up(name: str) -> bool:
             pools = peers.dispatcher.pools.values()

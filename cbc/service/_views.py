@@ -18,7 +18,10 @@ _NO_CBC = {"kind": "no-peer", "text": "no CBC is active, so nothing is heard fro
 
 
 class Views:
-    """What is stored is shown as unconfirmed while no CBC hears from the peers."""
+    """Alerts and their cells as the API shows them.
+
+    What is stored is shown as unconfirmed while no CBC hears from the peers.
+    """
 
     def __init__(self, core: Core, live: LiveAlerts, is_another_active: Callable[[], bool]) -> None:
         self._core = core
@@ -71,7 +74,7 @@ class Views:
         }
 
     async def cells(self, record: AlertRecord, status: str | None, after: int | None, limit: int) -> dict[str, Any]:
-        """In the order of their identities. `after` is a cell's key."""
+        """Return a page of an alert's cells, in the order of their identities. `after` is a cell's key."""
         return _page(await self.snapshot(record), status, after, limit)
 
     async def snapshot(self, record: AlertRecord) -> Snapshot:
