@@ -45,7 +45,7 @@ def _problems_in_pool(delivery: PoolDelivery) -> Iterator[Problem]:
         yield Problem("no-peer", f"no peer of the pool {pool.name} is connected")
     if delivery.troubles and _is_incomplete(message):
         for peer, trouble in delivery.troubles.items():
-            yield Problem("refused", f"{peer.name}: {'write' if is_writing else 'stop'} of {message}: {trouble}")
+            yield Problem("refused", f"the {'write' if is_writing else 'stop'} of {message} at {peer.name}: {trouble}")
     if is_writing:
         if delivery.held_back_by:
             other = max(delivery.held_back_by, key=importance)
@@ -53,11 +53,11 @@ def _problems_in_pool(delivery: PoolDelivery) -> Iterator[Problem]:
             yield Problem("held-back", f"{message} is held back wherever {other} may be on air, since {reason}")
         for peer in delivery.written:
             if not peer.confirms_writes:
-                yield Problem("no-reports", f"{peer.name} reports no cells, so what is on air there is unknown")
+                yield Problem("no-reports", f"what is on air is unknown, since {peer.name} reports no cells")
     elif not message.is_stop_all:
         for peer in delivery.written:
             if not peer.limits.cancel:
-                yield Problem("no-cancel", f"{peer.name} cannot cancel, so {message} stays until its count runs out")
+                yield Problem("no-cancel", f"{message} stays until its count runs out, as {peer.name} cannot cancel")
 
 
 def _is_incomplete(message: MessageDelivery) -> bool:

@@ -11,7 +11,7 @@ import httpx
 import pytest
 
 from sbcap.sctp import Backend
-from tests.lab.commands import running
+from tests.lab.commands import control_of, running, sbcap
 from tests.service.rig import cell_csv
 from tests.support import ROOT, module, need, tool
 
@@ -307,3 +307,34 @@ def test_operating_roles_and_a_lost_connection(tmp_path):
             api.post("/intake/cease")  # any event ends the stream of a revoked token
             view.expect(page.get_by_label("Token")).to_be_visible()
         assert page.locator("img[src=x]").count() == 0
+
+
+def test_a_silent_mme_and_the_doubt_that_it_leaves(tmp_path):
+    (cells := tmp_path / "cells.csv").write_text(cell_csv(3))
+    with (
+        browsing() as view,
+        running("mme", "--listen", "sctp+udp://127.0.0.1?udp=0", "--control", 0, "--quiet") as mme,
+        running(
+            "cbc", "serve", "--mme", mme.url, "--cells", cells, "--listen", 0, "--db", tmp_path / "cbc.db",
+            environment={"SBCAP_TOKEN": "the-token"},
+        ) as cbc,
+    ):  # fmt: skip
+        view.page.goto(f"{cbc.url}/console/#token=the-token")
+        view.press("Operate", "link")
+        sbcap("net", "fault", "fail", "--cell", "001-01-257", "--url", control_of(mme))
+        view.shows("[aria-label='Failed cells']", "001-01-257")
+        sbcap("net", "fault", "silence", "--mme", "mme", "--url", control_of(mme))
+        body = {"message_id": 4380, "texts": [{"text": "Unheard"}], "area": {"whole_network": True}}
+        httpx.post(
+            f"{cbc.url}/api/v1/alerts", json=body, headers={"Authorization": "Bearer the-token"}, trust_env=False
+        )
+        view.shows(".banner:visible", "A connected peer does not answer")
+        view.shows("[aria-label=Peers]", "Silent")
+        view.shows("[aria-label='Failed cells']", "It may have recovered unheard")
+        view.shows("[aria-label='Failed cells']", "would not be heard now")
+        view.picture("silent")
+        view.press("Alerts", "link")
+        view.page.get_by_text("Unheard", exact=True).click()
+        view.counts(unconfirmed=9)
+        view.shows(".panel", "no response")
+        view.picture("problems")

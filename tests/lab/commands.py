@@ -51,3 +51,7 @@ def running_mme(*arguments, listen="sctp+udp://127.0.0.1?udp=0", stop=signal.SIG
     """The URL that it listens on."""
     with running("mme", "--listen", listen, "--quiet", *arguments, stop=stop) as process:
         yield process.url
+
+
+def control_of(process):
+    return process.ready.split()[-1]

@@ -9,7 +9,7 @@ import pytest
 from sbcap.sctp import Backend
 from sbcap_lab._console import CommandError
 from sbcap_lab.network._client import Client
-from tests.lab.commands import running, sbcap
+from tests.lab.commands import control_of, running, sbcap
 from tests.support import ROOT, assert_clean, need, tshark, values
 
 ANY_PORT = "sctp+udp://127.0.0.1?udp=0"
@@ -18,10 +18,6 @@ ANY_PORT = "sctp+udp://127.0.0.1?udp=0"
 @pytest.fixture(autouse=True)
 def _usrsctp():
     need(Backend.USRSCTP_UDP)
-
-
-def control_of(process):
-    return process.ready.split()[-1]
 
 
 def eventually(condition):

@@ -45,17 +45,17 @@ async function intake() {
 
 async function peers() {
   const row = (peer) => [
-    [peer.name, peer.url && peer.url !== peer.name && h(".hint", peer.url)],
+    [peer.name, peer.url && peer.url !== peer.name && h(".hint", peer.url), peer.error && h(".hint", peer.error)],
     peer.kind.toUpperCase(),
-    h("span.whole", peer.pool),
-    [marked(peer.state === "up" ? "scheduled" : "failed", capital(peer.state)), peer.error && h(".hint", peer.error)],
+    peer.pool === peer.name ? "Its own" : h("span.whole", peer.pool),
+    marked(peer.state === "up" ? "scheduled" : "failed", capital(peer.state)),
     time(peer.since),
     { true: "Yes", false: "No", null: "Not known yet" }[peer.sends_indications],
     `${peer.in_flight + peer.queued}`,
   ];
   const all = (await get("peers")).peers;
   return all.length
-    ? table(["Peer", "Kind", "Pool", "State", "Since", "Reports cells", "Waiting"], all.map(row))
+    ? table(["Peer", "Kind", "Pool", "State", "Since", "Indications", "Waiting"], all.map(row))
     : h("p.hint", "No peer is configured.");
 }
 
