@@ -102,12 +102,12 @@ class Client:
 
     def list_alerts(self, state: str | None, limit: int) -> None:
         def row(alert: Document) -> tuple[object, ...]:
-            on_air = f"{alert['cells']['scheduled']:,}/{alert['cells']['targeted']:,}"
+            scheduled = f"{alert['cells']['scheduled']:,}/{alert['cells']['targeted']:,}"
             text = (alert["messages"][0]["text"] or f"({alert['kind']})")[:40]
-            return alert["id"], alert["state"], alert["message_id"], alert["updated"][:19], on_air, text
+            return alert["id"], alert["state"], alert["message_id"], alert["updated"][:19], scheduled, text
 
         alerts = islice(self._pages("/alerts", "alerts", state=state), max(limit, 0))
-        self._list(alerts, ("ID", "STATE", "MESSAGE", "UPDATED (UTC)", "ON AIR", "TEXT"), row)
+        self._list(alerts, ("ID", "STATE", "MESSAGE", "UPDATED (UTC)", "SCHEDULED", "TEXT"), row)
 
     def list_cells(self, alert_id: str) -> None:
         cells = self._pages(f"{_path(alert_id)}/cells", "cells")

@@ -16,6 +16,9 @@ from ._peers import Peer, Pool
 from ._rounds import CONFIRM_SECONDS, SOON_SECONDS, Rounds
 from ._timers import Timers
 
+_FIRST_REPORT_SECONDS = 1
+"""For so long after a write, a peer that is new to the CBC is expected to list cells like a conforming one."""
+
 
 class Displacement:
     """Keeps the most important warning on air in each cell, and the others wherever there is room."""
@@ -148,9 +151,19 @@ class Displacement:
     def remind(self, queue: PeerQueue, now: Instant) -> None:
         """Write the most important warning last to a peer that may carry only one, and would never say so."""
         peer = queue.peer
-        if peer.confirms_writes or peer.limits.concurrent is not None or peer.pool.of_controllers:
+        if peer.has_listed_cells or peer.limits.concurrent is not None or peer.pool.of_controllers:
             return
-        message = queue.delivery.message
+        remind = partial(self._remind, queue.delivery.message, peer)
+        if peer.confirms_writes:  # it may be about to
+            self._timers.set_no_later_than(
+                (queue.delivery, peer, "remind"), now.monotonic + _FIRST_REPORT_SECONDS, remind
+            )
+        else:
+            remind(now)
+
+    def _remind(self, message: MessageDelivery, peer: Peer, now: Instant) -> None:
+        if peer.has_listed_cells:
+            return
         languages = [each for each in message.siblings if each.phase is Phase.WRITING and peer.pool in each.pools]
         reminded = [max(languages, key=preemption.importance)] if languages else []
         if top := self._most_important_in(peer.pool):

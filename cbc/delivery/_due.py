@@ -89,7 +89,8 @@ def stops_due(delivery: PoolDelivery, peer: Peer, owed: set[int], now: float) ->
     routes: dict[tuple[Radio, Areas | None, bool], list[int]] = {}
     for index, route, is_whole in _routes_to_stop(delivery, peer, owed, now):
         routes.setdefault((message.target.parts[index].radio, route, is_whole), []).append(index)
-    unrouted = {radio for radio, route, _ in routes if route is None or retries % _UNROUTED_EVERY == 1}
+    goes_everywhere = not peer.limits.tai_list or retries % _UNROUTED_EVERY == 1
+    unrouted = {radio for radio, route, _ in routes if route is None or goes_everywhere}
     portions = [
         Portion(tuple(indexes), Part(None, route, None, radio=radio), is_whole)
         for (radio, route, is_whole), indexes in routes.items()

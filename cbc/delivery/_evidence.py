@@ -115,6 +115,10 @@ def may_still_broadcast(cell: Evidence) -> bool:
     return needs_stop(cell) and cell.cause is not CellState.OUT_OF_SERVICE
 
 
+def is_accepted_but_unreported(cell: Evidence) -> bool:
+    return cell.step is Step.ACCEPTED and cell.cause is None
+
+
 def was_seen(cell: Evidence) -> bool:
     return cell.exposure is Exposure.SEEN
 

@@ -122,6 +122,8 @@ class PoolDelivery:
     count_ends: list[float] = field(default_factory=list)
     """When the counts that have been sent run out, in order."""
     has_run_out: bool = False
+    has_been_repeated: bool = False
+    """Some cell has been unconfirmed for so long that the write was sent again."""
     off_air_at: float = -math.inf
     """When every cell has fallen silent by itself."""
 

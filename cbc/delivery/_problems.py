@@ -51,13 +51,24 @@ def _problems_in_pool(delivery: PoolDelivery) -> Iterator[Problem]:
             other = max(delivery.held_back_by, key=importance)
             reason = f"the pool {pool.name} carries only one" if pool.carries_one_warning else "it would replace that"
             yield Problem("held-back", f"{message} is held back wherever {other} may be on air, since {reason}")
-        for peer in delivery.written:
-            if not peer.confirms_writes:
-                yield Problem("no-reports", f"what is on air is unknown, since {peer.name} reports no cells")
+        yield from _missing_reports(delivery)
     elif not message.is_stop_all:
         for peer in delivery.written:
             if not peer.limits.cancel:
                 yield Problem("no-cancel", f"{message} stays until its count runs out, as {peer.name} cannot cancel")
+            elif not peer.confirms_stops and _is_incomplete(message):
+                yield Problem("no-reports", f"what has been stopped is unknown, since {peer.name} reports no cells")
+
+
+def _missing_reports(delivery: PoolDelivery) -> Iterator[Problem]:
+    without_reports = [peer for peer in delivery.written if not peer.confirms_writes]
+    for peer in without_reports:
+        yield Problem("no-reports", f"what is on air is unknown, since {peer.name} reports no cells")
+    if delivery.has_been_repeated and not without_reports:
+        cells = delivery.message.cells
+        if cells.holds(evidence.is_accepted_but_unreported, cells.rows_of_parts(delivery.parts)).any():
+            pool = delivery.pool.name
+            yield Problem("no-reports", f"the pool {pool} has accepted the warning, but has not reported every cell")
 
 
 def _is_incomplete(message: MessageDelivery) -> bool:

@@ -110,6 +110,7 @@ class Rounds:
         peers = _untried(delivery, now)[:1] if delivery.troubles else []
         if not peers:
             delivery.round.retries += 1
+            delivery.has_been_repeated = True
             peers = [peer for peer in delivery.pool.connected if peer not in delivery.queues]
         if delivery.message.phase is Phase.WRITING:
             self._send_writes(delivery, peers, now)
@@ -163,6 +164,7 @@ class Rounds:
     def _after_idle_round(self, delivery: PoolDelivery, now: Instant) -> None:
         """Wait for whatever can still make a request due. A stop that has nothing to wait for is finished."""
         delivery.troubles.clear()
+        delivery.has_been_repeated = False
         nodes_connected_at = _nodes_connected_at(delivery)
         if nodes_connected_at > now.monotonic and delivery.written and not self._by_key.has_successor(delivery):
             self.check_within(delivery, nodes_connected_at - now.monotonic, now)

@@ -28,12 +28,16 @@ _STATUS_BY_OCTET = _STATUS.tobytes().ljust(256, b"\0")
 
 
 def status_of(states: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """Indexes into `STATUSES`."""
+    """Return, for each state, the index of its status in `STATUSES`."""
     return np.frombuffer(states.tobytes().translate(_STATUS_BY_OCTET), np.uint8)  # far quicker than indexing
 
 
 def combine(snapshots: Sequence[Snapshot]) -> Snapshot:
-    """A cell that was reported for one language only is unconfirmed. Broadcasts are the fewest of any language."""
+    """Return the worst state of any language in each cell, with the fewest broadcasts.
+
+    A cell that was reported for one language only is unconfirmed. So is one in which some languages are held back,
+    but not all, since the alert is probably on air there.
+    """
     if len(snapshots) == 1:
         return snapshots[0]
     same = all(snapshot.keys is snapshots[0].keys for snapshot in snapshots)
@@ -42,14 +46,18 @@ def combine(snapshots: Sequence[Snapshot]) -> Snapshot:
     )
     states = np.full(len(keys), CellState.CANCELLED, np.uint8)
     broadcasts = np.full(len(keys), 65535, np.uint16)
+    is_wholly_replaced = np.ones(len(keys), bool)
     for snapshot in snapshots:
         own = np.full(len(keys), CellState.SENT, np.uint8)
         counts = np.zeros(len(keys), np.uint16)
         rows = slice(None) if same else np.searchsorted(keys, snapshot.keys)
         own[rows] = snapshot.states
         counts[rows] = snapshot.broadcasts
+        is_wholly_replaced &= own == CellState.REPLACED
+        own[own == CellState.REPLACED] = CellState.WAITING
         states = np.where(status_of(own) > status_of(states), own, states)
         broadcasts = np.minimum(broadcasts, counts)
+    states[is_wholly_replaced] = CellState.REPLACED
     return Snapshot(keys, states, broadcasts)
 
 

@@ -228,6 +228,9 @@ class Relay:
         elif seen.is_a(s1ap.S1SetupResponse):
             self._index.remove(enb)
             enb.mme, enb.since = (seen.link.mme.host, hash(fields.get("served_gummeis"))), seen.time
+            for earlier in list(self._index.by_id.get(enb.id, ())):
+                if earlier.mme == enb.mme:  # its association has ended, though the capture may not show that
+                    self._index.remove(self._enbs.pop(earlier.link.number))
             self._index.add(enb)
         elif tais:
             self._index.remove(enb)

@@ -75,7 +75,8 @@ async def test_a_count_that_runs_out_before_the_expiry_is_renewed(autojump_clock
         await lab.crash()
         await lab.start_cbc()
         await trio.sleep(35_900)
-        assert [request.number_of_broadcasts for _, request in lab.wires.sent] == [65535, 35535, 463]
+        # The renewal is repeated after a minute, for a node that got the first write late.
+        assert [request.number_of_broadcasts for _, request in lab.wires.sent] == [65535, 35535, 463, 403]
         assert len(lab.on_air()) == 30
 
 

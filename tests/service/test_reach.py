@@ -38,7 +38,7 @@ async def test_a_write_moves_on_to_the_mme_that_reaches_an_enb(autojump_clock, t
         await lab.start_mme("b")
         await lab.start_cbc(cell_csv(12), mme=[{"url": f"sctp://{name}", "pool": "p"} for name in "ab"])
         posted = await lab.post(alert())
-        assert posted["cells"] == counts(30, scheduled=27, unconfirmed=3)
+        assert (posted["cells"], posted["problems"]) == (counts(30, scheduled=27, unconfirmed=3), [])
         await trio.sleep(11)
         assert (await lab.get(posted))["cells"] == counts(30, scheduled=30)
 
@@ -76,6 +76,8 @@ async def test_a_peer_with_one_warning_keeps_the_most_important(autojump_clock, 
         await restart_with(lab, **settings)
         tornado = await lab.post(alert(texts=TWO_LANGUAGES))
         english = {min(pairs(tornado))}
+        await trio.sleep(1.1)
+        assert (lab.on_air()[257], (await lab.get(tornado))["cells"]) == (english, counts(30, unconfirmed=30))
         await trio.sleep(15)
         assert lab.on_air()[257] == english
         quake = await lab.post(alert(message_id=4352))
@@ -88,6 +90,7 @@ async def test_a_peer_with_one_warning_keeps_the_most_important(autojump_clock, 
         await lab.cancel(quake)
         await trio.sleep(310)
         assert lab.on_air()[257] == english
+        assert [problem["kind"] for problem in (await lab.cancel(tornado))["problems"]] == ["no-reports"]
 
 
 async def test_one_request_at_a_time_and_no_indications(autojump_clock, tmp_path):

@@ -193,3 +193,13 @@ async def test_a_peer_of_a_pool_that_answers_again_is_not_silent(autojump_clock,
         assert [peer["state"] for peer in (await lab.call("GET", "/peers"))["peers"]] == ["silent", "up"]
         await lab.cancel(await lab.post(alert()))
         assert [peer["state"] for peer in (await lab.call("GET", "/peers"))["peers"]] == ["up", "up"]
+
+
+async def test_an_alert_says_that_some_cells_are_not_reported(autojump_clock, tmp_path):
+    async with running_lab(tmp_path, 2) as lab:
+        inject(lab, "silence", enb=1, lasts=25)
+        posted = await lab.post(alert())
+        await trio.sleep(20)
+        assert kinds(await lab.get(posted)) == ["no-reports"]
+        await trio.sleep(20)
+        assert kinds(await lab.get(posted)) == []
