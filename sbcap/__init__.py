@@ -20,6 +20,8 @@ from .protocols.sbc_ap import (
     WriteReplaceWarningResponse,
 )
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Cause",
     "CellList",

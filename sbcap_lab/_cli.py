@@ -13,7 +13,12 @@ from . import _cli_cbc, _cli_cells, _cli_generations, _cli_lab, _cli_network
 from ._cli_options import URL_HELP, AsJson, Cells, Live, Pcap, Protocol, Tais
 from ._console import BAD_INPUT, CommandError, complain, say
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 app.add_typer(_cli_cbc.cbc, name="cbc")
 app.add_typer(_cli_cells.cells, name="cells")
 app.add_typer(_cli_network.net, name="net")
@@ -27,9 +32,9 @@ _Wait = Annotated[float, Option(metavar="SECONDS", help="How long to wait for a 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from sbcap import __version__
 
-        say(f"sbcap {version('sbcap')}")
+        say(f"sbcap {__version__}")
         raise Exit
 
 

@@ -1,4 +1,7 @@
-"""What tests need from outside the project. Outside CI a missing thing skips the test; in CI it fails."""
+"""What tests need from outside the project. A missing thing skips the test, and in CI fails it.
+
+The folder `shared` beside the checkout is not part of the project, so a clone that has none at all only skips.
+"""
 
 import gzip
 import importlib
@@ -34,6 +37,8 @@ def unavailable(reason):
 
 
 def shared(name):
+    if not (ROOT.parent / "shared").exists():
+        pytest.skip("there is no ../shared; CONTRIBUTING.md says what that is")
     path = ROOT.parent / "shared" / name
     if not path.exists():
         unavailable(f"../shared/{name} is missing")

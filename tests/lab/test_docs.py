@@ -19,7 +19,7 @@ from sbcap.sctp import Backend
 from sbcap_lab._cli import app
 from tests.support import ROOT, need, tool
 
-PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path: path.read_text() for path in [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]}
 ALL = "\n".join(PAGES.values())
 VARYING = r"[0-9a-f]{8}-[0-9a-f-]{27}|(?<=/)0x[0-9a-f]{4}"
 
@@ -113,4 +113,6 @@ def test_each_link_leads_somewhere():
         target = (page.parent / name).resolve() if name else page
         assert target.exists(), f"{page.name}: {name}"
         assert not anchor or anchor in anchors(PAGES[target]), f"{page.name}: {name}#{anchor}"
-    assert [page.name for page in PAGES if f"(docs/{page.name})" not in PAGES[ROOT / "README.md"]] == ["README.md"]
+    assert [page.name for page in PAGES if f"({page.relative_to(ROOT)})" not in PAGES[ROOT / "README.md"]] == [
+        "README.md"
+    ]

@@ -4,10 +4,12 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import version
 
 import pytest
 
 from sbcap.sctp import Backend
+from tests.lab.commands import sbcap
 from tests.support import ROOT, need, vector
 
 
@@ -42,3 +44,10 @@ def test_the_wheel_has_every_file_and_runs_by_itself(tmp_path):
 def test_examples(tmp_path, example, words):
     need(Backend.USRSCTP_UDP)
     assert words in run(sys.executable, ROOT / f"examples/{example}.py", cwd=tmp_path)
+
+
+def test_the_version_the_short_help_and_completion():
+    assert sbcap("--version").stdout == f"sbcap {version('sbcap')}\n"
+    assert sbcap("cbc", "send", "-h").stdout == sbcap("cbc", "send", "--help").stdout
+    typed = {"_SBCAP_COMPLETE": "complete_bash", "COMP_WORDS": "sbcap cbc se", "COMP_CWORD": "2"}
+    assert sorted(sbcap(environment=typed).stdout.split()) == ["send", "serve"]
