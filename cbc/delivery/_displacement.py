@@ -200,6 +200,11 @@ class Displacement:
 
     def _undo(self, event: evidence.Event, victim: MessageDelivery, coverage: Coverage) -> None:
         victim.cells.apply(event, portions.rows_in(victim, coverage))
+        parts = victim.target.parts
+        open_parts = [
+            index for index, part in enumerate(parts) if part.radio is coverage.radio and not part.names_cells
+        ]
+        victim.cells.apply_to_unknown_cells(evidence.doubted, open_parts)  # their first report may be on its way
         self._changed[victim] = None
 
 

@@ -74,6 +74,13 @@ STORIES = {
         step("send", alert=1, id=4352),
         step("send", alert=2, id=4353, tais=["001-01-1"], pause=45),
     ),
+    "a cell's first report comes after its warning has been replaced": story(
+        Setup(cell_list=None),
+        step("silence", node="enb-1", lasts=300),
+        step("send", alert=2, id=4353),
+        step("send", alert=3, id=4352),
+        seed=4802,
+    ),
     "a warning that returns after a wrong clock keeps its rank": story(
         Setup(),
         step("send", alert=1, id=4353),
