@@ -65,9 +65,15 @@ def is_restricted(message: MessageDelivery, others: Iterable[MessageDelivery]) -
         other.draft.replaces_others
         and other.draft.is_test == message.draft.is_test
         and not any(other.draft.message_id in ids for ids in allowed)
-        and other.target.may_meet(message.target)
+        and _may_share_a_cell(message, other)
         for other in others
     )
+
+
+def _may_share_a_cell(one: MessageDelivery, other: MessageDelivery) -> bool:
+    if any(pool.ignores_areas for pool in one.pools.keys() & other.pools.keys()):
+        return True
+    return one.target.may_meet(other.target)
 
 
 def displaces(message: MessageDelivery, portion: Portion, pool: Pool) -> bool:

@@ -81,6 +81,11 @@ STORIES = {
         step("send", alert=3, id=4352),
         seed=4802,
     ),
+    "a limited token replaces nothing elsewhere through a peer that ignores areas": story(
+        Setup(mme="open5gs-omnitouch", configured=True),
+        step("send", alert=4, id=4356, limited=True, cells=["001-01-769"], starts=100),
+        step("send", alert=5, id=4353, tais=["001-01-1"]),
+    ),
     "a warning that returns after a wrong clock keeps its rank": story(
         Setup(),
         step("send", alert=1, id=4353),
