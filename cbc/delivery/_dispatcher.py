@@ -165,6 +165,9 @@ class Dispatcher:
         self._wall_timers.cancel((message, "end"))
         self._index.remove(message)
         message.stopping_since = now.monotonic
+        for delivery in message.pools.values():
+            if delivery.written and not delivery.pool.of_controllers:
+                message.cells.apply(evidence.written_nearby, message.cells.rows_of_parts(delivery.parts))
         message.cells.apply_everywhere(evidence.withdrawn)
         self._enter(Phase.STOPPING, message)
         self._displacement.on_withdrawal(message, now)

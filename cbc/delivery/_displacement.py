@@ -172,7 +172,7 @@ class Displacement:
             if each is not message:
                 delivery = each.pools[peer.pool]
                 reminders = [replace(portions.whole(each, index), is_reminder=True) for index in delivery.parts]
-                self._rounds.send(delivery, peer, reminders, now)
+                self._rounds.remind(delivery, peer, reminders)
 
     def _most_important_in(self, pool: Pool) -> MessageDelivery | None:
         if pool not in self._most_important:

@@ -79,6 +79,11 @@ class Rounds:
         else:
             self.check_within(delivery, SOON_SECONDS, now)
 
+    def remind(self, delivery: PoolDelivery, peer: Peer, portions: list[Portion]) -> None:
+        """Send these writes to one peer at once. Unlike `send`, this does not have the other peers tried afresh."""
+        if peer.up_since is not None and not self._by_key.must_wait(delivery):
+            self._queues.put(delivery, peer, portions)
+
     def check_within(self, delivery: PoolDelivery, seconds: float, now: Instant) -> None:
         self._timers.set_no_later_than(delivery, now.monotonic + seconds, partial(self._next_round, delivery))
 

@@ -292,6 +292,7 @@ class Judge:
         if not is_settled or will_change or not knows_cells or not all(map(self._reports, world.cells)):
             return
         before = len(self._knowledge.requests)
+        may_await_old_reports = bool(world.faults)
         for node in dict.fromkeys(each.node_name for each in world.cells if each.radio == cell.radio):
             await world.restart(node, keeps_links=True)
         await trio.sleep(40)
@@ -302,8 +303,11 @@ class Judge:
         )
         if cell.radio == "gsm":  # a BSC that has kept a message is sent a write, a kill and a write
             reached *= 4
+        most = nodes * reached + len(standing)
+        if may_await_old_reports:  # then a reload's report is not believed, and one more round goes to each MME
+            most += self._setup.mmes * reached
         await self.check()
-        if (sent := len(self._knowledge.requests) - before) > nodes * reached + len(standing):
+        if (sent := len(self._knowledge.requests) - before) > most:
             raise ViolationError("proportionate: restarts cost too much", f"{sent} requests for {nodes} nodes")
 
     async def check_silence(self):

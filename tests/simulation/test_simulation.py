@@ -86,6 +86,23 @@ STORIES = {
         step("send", alert=4, id=4356, limited=True, cells=["001-01-769"], starts=100),
         step("send", alert=5, id=4353, tais=["001-01-1"]),
     ),
+    "a cell that was never asked for may have had another cell's write": story(
+        Setup(mme="open5gs-omnitouch"),
+        step("disturb", peer="mme-a", how="unanswered", lasts=3),
+        step("send", alert=1, tais=["001-01-2"], cells=["001-01-1537"]),
+        step("stop_all"),
+        seed=8883,
+    ),
+    "a refused reminder does not send a warning round the pool for ever": story(
+        Setup(mme="no-indications", mmes=2),
+        step("send", alert=1, id=4352),
+        step("vanish", node="enb-2", lasts=60, pause=45),
+        step("update", alert=1, tais=["001-01-2"]),
+        step("send", alert=2),
+        step("vanish", node="enb-4", lasts=300),
+        step("vanish", node="enb-3", lasts=15, pause=20),
+        seed=9299,
+    ),
     "a warning that returns after a wrong clock keeps its rank": story(
         Setup(),
         step("send", alert=1, id=4353),
