@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from sbcap.cells._keys import NO_KEYS, RADIO_SHIFT, Areas, Keys, find, keys_of
+from sbcap.cells._keys import NO_KEYS, RADIO_SHIFT, Areas, Keys, find, keys_of, rows_of_radio
 from sbcap.identities import EmergencyAreaList, Radio
 
 from ..planning import Target
@@ -65,12 +65,14 @@ class OpenParts:
                 self.emergency_areas[index] = part.area
             elif isinstance(part.area, Areas):
                 self.by_area.update(dict.fromkeys(keys_of(part.area, part.radio).tolist(), index))
+        self._areas = np.sort(np.fromiter(self.by_area, np.int64, len(self.by_area)))
 
     def is_unbounded(self, radio: Radio) -> bool:
         return radio in self.whole_network or any(self._parts[part].radio is radio for part in self.emergency_areas)
 
     def areas_of(self, radio: Radio) -> Keys:
-        return np.array(sorted(area for area in self.by_area if area >> RADIO_SHIFT == radio), np.int64)
+        """Return, in order, the tracking areas of this radio that are named as wholes."""
+        return self._areas[rows_of_radio(self._areas, radio)]
 
     def surely_covering(self, keys: Keys, areas: Keys) -> NDArray[np.int32]:
         """Return, for each cell with its tracking area, the part that covers it, or `UNKNOWN`."""

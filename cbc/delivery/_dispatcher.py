@@ -291,7 +291,8 @@ class Dispatcher:
         peer.messages_received += 1
         if peer.is_silent:
             peer.is_silent = False
-            self._check_all_in(peer.pool, now)
+            for delivery in self._deliveries_in(peer.pool):
+                self._rounds.check_within(delivery, SOON_SECONDS, now)
 
     def on_response(self, request: PeerRequest, response: PeerResponse, now: Instant) -> None:
         peer = request.peer
@@ -329,7 +330,9 @@ class Dispatcher:
         peer.facts.indicates = True
         if report.has_cells and not report.is_stop and not peer.facts.lists_cells:
             if peer.facts.lists_cells is False:  # it was given up too soon
-                self._check_all_in(peer.pool, now)
+                for delivery in self._deliveries_in(peer.pool):
+                    if delivery.message.phase is Phase.WRITING:
+                        self._rounds.check_within(delivery, SOON_SECONDS, now)
             peer.facts.lists_cells = True
         if not (messages := self._by_key.with_key(report.key)):
             return False
@@ -363,10 +366,6 @@ class Dispatcher:
         messages = [each for each in self.messages.values() if pool in each.pools and each.phase is not Phase.PENDING]
         messages.sort(key=lambda each: (each.phase is Phase.WRITING, each.rank or 0, each.id))
         return [message.pools[pool] for message in messages]
-
-    def _check_all_in(self, pool: Pool, now: Instant) -> None:
-        for delivery in self._deliveries_in(pool):
-            self._rounds.check_within(delivery, SOON_SECONDS, now)
 
     # Finishing
 

@@ -10,7 +10,7 @@ from ._model import MessageDelivery
 from ._reports import Restart
 
 _BLOCK_BITS = 0, 8, 14, 20, 36
-"""A message is entered under blocks of neighbouring cells, of the smallest of these sizes that gives few blocks."""
+"""A message is entered under blocks of neighbouring cells or areas, of the smallest of these sizes that gives few."""
 _FEW_BLOCKS = 256
 _MANY_CELLS = 10_000
 
@@ -29,29 +29,22 @@ class MessageIndex:
         self._entries[message] = set()
         open_parts = message.open_parts
         self._enter(message, (("whole network", radio) for radio in open_parts.whole_network))
-        self._enter(message, (("whole area", area) for area in open_parts.by_area))
         for codes in open_parts.emergency_areas.values():
             self._enter(message, (("emergency area", code) for code in codes))
         for radio, route in message.target.routes.items():
             if route is None:
                 self._enter(message, [("unplaced", radio)])
             else:
-                self._enter(message, (("touched area", area) for area in route.tolist()))
+                self._enter(message, _few_blocks("touched area", route))
             if open_parts.is_unbounded(radio):
                 self._enter(message, [("unbounded", radio)])
-            if len(open_parts.areas_of(radio)):
-                self._enter(message, [("has whole areas", radio)])
+            if len(areas := open_parts.areas_of(radio)):
+                self._enter(message, [("has whole areas", radio), *_few_blocks("whole area", areas)])
         self.add_cells(message, message.cells.keys)
 
     def add_cells(self, message: MessageDelivery, keys: Keys) -> None:
-        if message not in self._entries:
-            return
-        for bits in _BLOCK_BITS:
-            if bits == _BLOCK_BITS[-1] or len(keys) <= _FEW_BLOCKS << bits:
-                blocks = distinct(keys >> bits)
-                if bits == _BLOCK_BITS[-1] or len(blocks) <= _FEW_BLOCKS:
-                    self._enter(message, ((bits, block) for block in blocks.tolist()))
-                    return
+        if message in self._entries:
+            self._enter(message, _few_blocks("cell", keys))
 
     def remove(self, message: MessageDelivery) -> None:
         for entry in self._entries.pop(message, ()):
@@ -64,7 +57,7 @@ class MessageIndex:
 
     def at_node(self, restart: Restart) -> list[MessageDelivery]:
         entries: list[Hashable] = [("whole network", restart.radio)]
-        entries += [("whole area", area) for area in restart.area_keys]
+        entries += _blocks_holding("whole area", restart.area_keys)
         entries += [("emergency area", code) for code in restart.emergency_areas]
         if not restart.tais:
             entries.append(("has whole areas", restart.radio))
@@ -78,10 +71,10 @@ class MessageIndex:
         if coverage.touched_areas is None:
             entries.append(("has whole areas", radio))
         else:
-            entries += [("whole area", area) for area in coverage.touched_areas.tolist()]
+            entries += _blocks_holding("whole area", coverage.touched_areas.tolist())
         if len(coverage.whole_areas):
             entries.append(("unplaced", radio))
-            entries += [("touched area", area) for area in coverage.whole_areas.tolist()]
+            entries += _blocks_holding("touched area", coverage.whole_areas.tolist())
         return [message for message in self._find(coverage.cells, entries) if radio in message.target.routes]
 
     def _enter(self, message: MessageDelivery, entries: Iterable[Hashable]) -> None:
@@ -92,8 +85,20 @@ class MessageIndex:
     def _find(self, keys: Keys, entries: list[Hashable]) -> list[MessageDelivery]:
         if len(keys) > _MANY_CELLS:
             return list(self._entries)
-        blocks = {(bits, key >> bits) for key in keys.tolist() for bits in _BLOCK_BITS}
         found: set[MessageDelivery] = set()
-        for entry in *entries, *blocks:
+        for entry in *entries, *_blocks_holding("cell", keys.tolist()):
             found.update(self._messages.get(entry, ()))
         return sorted(found, key=lambda message: message.id)
+
+
+def _few_blocks(kind: str, keys: Keys) -> list[Hashable]:
+    """Return the blocks under which to enter these cells or areas."""
+    for bits in _BLOCK_BITS[:-1]:
+        if len(keys) <= _FEW_BLOCKS << bits and len(blocks := distinct(keys >> bits)) <= _FEW_BLOCKS:
+            return [(kind, bits, block) for block in blocks.tolist()]
+    return [(kind, _BLOCK_BITS[-1], block) for block in distinct(keys >> _BLOCK_BITS[-1]).tolist()]
+
+
+def _blocks_holding(kind: str, keys: list[int]) -> set[Hashable]:
+    """Return the blocks of every size under which one of these cells or areas may have been entered."""
+    return {(kind, bits, key >> bits) for key in keys for bits in _BLOCK_BITS}

@@ -1,6 +1,7 @@
 """What keeps a message from being delivered, or from being confirmed, in words for its sender."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Literal, NamedTuple
 
 from sbcap.identities import Radio
@@ -25,7 +26,8 @@ def problems_of(message: MessageDelivery) -> Iterator[Problem]:
         return
     if message.stray_cells and not message.is_stop_all:
         yield Problem("stray-cells", f"{message} was reported in cells outside its area, which are not counted")
-    if message.is_stop_all and _is_incomplete(message):
+    is_incomplete = cache(partial(_is_incomplete, message))  # it reads every cell, and each pool may ask
+    if message.is_stop_all and is_incomplete():
         yield Problem(
             "stop-all-unconfirmed",
             "the Stop-All is not confirmed in every cell, so other senders' warnings may still be on air",
@@ -34,16 +36,16 @@ def problems_of(message: MessageDelivery) -> Iterator[Problem]:
         for radio in sorted({message.target.parts[index].radio for index in message.unserved_parts}):
             yield Problem("no-peer", f"no peer is configured for {radio.title}")
     for delivery in message.pools.values():
-        yield from _problems_in_pool(delivery)
+        yield from _problems_in_pool(delivery, is_incomplete)
 
 
-def _problems_in_pool(delivery: PoolDelivery) -> Iterator[Problem]:
+def _problems_in_pool(delivery: PoolDelivery, is_incomplete: Callable[[], bool]) -> Iterator[Problem]:
     message = delivery.message
     pool = delivery.pool
     is_writing = message.phase is Phase.WRITING
     if not pool.connected and (is_writing or delivery.unstopped):
         yield Problem("no-peer", f"no peer of the pool {pool.name} is connected")
-    if delivery.troubles and _is_incomplete(message):
+    if delivery.troubles and is_incomplete():
         for peer, trouble in delivery.troubles.items():
             yield Problem("refused", f"the {'write' if is_writing else 'stop'} of {message} at {peer.name}: {trouble}")
     if is_writing:
@@ -56,7 +58,7 @@ def _problems_in_pool(delivery: PoolDelivery) -> Iterator[Problem]:
         for peer in delivery.written:
             if not peer.limits.cancel:
                 yield Problem("no-cancel", f"{message} stays until its count runs out, as {peer.name} cannot cancel")
-            elif not peer.confirms_stops and _is_incomplete(message):
+            elif not peer.confirms_stops and is_incomplete():
                 yield Problem("no-reports", f"what has been stopped is unknown, since {peer.name} reports no cells")
 
 
