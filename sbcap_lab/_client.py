@@ -250,16 +250,14 @@ def _summary(alert: Document) -> str:
         return (
             f"confirmed on air in {count(cells['scheduled'], 'cell')}" if cells["scheduled"] else "confirmed in no cell"
         )
-    silent = (
-        f"confirmed silent in {count(cells['cancelled'], 'cell')}" if cells["cancelled"] else "confirmed in no cell"
-    )
+    silent = "confirmed in no cell"
+    if cells["cancelled"]:
+        silent = f"confirmed silent in {count(cells['cancelled'], 'cell')}"
     if alert["stop_pending"]:
         return f"{silent}; the stop is still being sent"
-    return (
-        f"{silent}, and unconfirmed in {cells['unconfirmed']:,}"
-        if cells["cancelled"] and cells["unconfirmed"]
-        else silent
-    )
+    if cells["cancelled"] and cells["unconfirmed"]:
+        return f"{silent}, and unconfirmed in {cells['unconfirmed']:,}"
+    return silent
 
 
 def _rows(alert: Document) -> Iterator[tuple[str, str]]:

@@ -2,11 +2,11 @@
 
 import platform
 import shutil
-from importlib.metadata import version
 from importlib.util import find_spec
 
 import trio
 
+from sbcap import __version__
 from sbcap.sctp import Backend, Endpoint, SctpError, Timers, open_transport, why_unavailable
 
 from ._console import DONE, say
@@ -16,7 +16,7 @@ _SCHEMES = {Backend.KERNEL: "sctp://", Backend.USRSCTP_RAW: "sctp://", Backend.U
 
 
 def run() -> int:
-    say(f"sbcap {version('sbcap')} on Python {platform.python_version()}, {platform.system()} {platform.release()}")
+    say(f"sbcap {__version__} on Python {platform.python_version()}, {platform.system()} {platform.release()}")
     say()
     say("Transports")
     working: dict[str, Backend] = {}

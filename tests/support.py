@@ -9,9 +9,10 @@ import json
 import os
 import random
 import shutil
+import signal
 import socket
 import subprocess
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -64,6 +65,21 @@ def free_port():
             tcp.bind(("127.0.0.1", port))
             udp.bind(("127.0.0.1", port))
             return port
+
+
+@contextmanager
+def processor_time_limit(seconds, interrupt):
+    """Run the signal handler `interrupt` once the block has used this much processor time.
+
+    Unlike a limit on elapsed time, this finds no hangs on a machine that is merely busy.
+    """
+    handler = signal.signal(signal.SIGPROF, interrupt)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, handler)
 
 
 def need(backend):

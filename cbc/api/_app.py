@@ -1,11 +1,12 @@
 """The API under /api/v1, and the console beside it."""
 
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastapi import APIRouter, FastAPI, Request, Response
 from pydantic.json_schema import models_json_schema
+
+from sbcap import __version__
 
 from .. import console
 from ..intake import AlertRequest, StopAllRequest
@@ -34,7 +35,7 @@ def make_app(service: Service, lab: Lab | None = None) -> FastAPI:
             service.core.metrics.intake.labels("refused").inc()
         return problem(error)
 
-    app = new_app(on_error, title="sbcap CBC", version=version("sbcap"), openapi_url=f"{PREFIX}/openapi.json")
+    app = new_app(on_error, title="sbcap CBC", version=__version__, openapi_url=f"{PREFIX}/openapi.json")
     app.state.service, app.state.has_lab = service, lab is not None
     errors = {
         "description": "A problem (RFC 9457)",

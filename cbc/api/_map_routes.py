@@ -5,12 +5,12 @@ import io
 import json
 import math
 from collections.abc import AsyncIterator, Callable
-from importlib.metadata import version
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
+from sbcap import __version__
 from sbcap.cbs import TRIGGER_MESSAGE_ID, Alphabet, Content
 from sbcap.cbs._content import MAX_PAGES
 from sbcap.cbs._gsm7 import SEPTETS
@@ -63,7 +63,7 @@ async def show_cbc(request: Request, _: Who) -> Response:
     service = service_of(request)
     tiles = service.config.tiles
     return Json(
-        {"version": version("sbcap"), "now": format_time(service.core.now()), "lab": request.app.state.has_lab}
+        {"version": __version__, "now": format_time(service.core.now()), "lab": request.app.state.has_lab}
         | {"tiles": tiles and tiles.model_dump(), "boundaries": service.maps.has_outlines}
         | {"name": service.leadership.name, "role": service.leadership.role, "active": service.leadership.active}
     )

@@ -115,8 +115,8 @@ class CellEvents:
             return
         if delivery := message.pools.get(peer.pool):
             cells.apply_to_unknown_cells(evidence.stop_reported, delivery.parts)
-            if other_text := self._by_key.other_text(delivery):
-                self._rounds.check_within(other_text, SOON_SECONDS, now)
+            if replacement := self._by_key.replacement_of(delivery):
+                self._rounds.check_within(replacement, SOON_SECONDS, now)
         nodes = list(batch.empty_nodes)
         if message.is_stop_all:
             nodes = _nodes_that_had_stop_all(delivery, peer, nodes) if delivery else []

@@ -167,7 +167,9 @@ class Dispatcher:
         message.stopping_since = now.monotonic
         for delivery in message.pools.values():
             if delivery.written and not delivery.pool.of_controllers:
-                message.cells.apply(evidence.written_nearby, message.cells.rows_of_parts(delivery.parts))
+                message.cells.apply(
+                    evidence.possibly_reached_by_another_write, message.cells.rows_of_parts(delivery.parts)
+                )
         message.cells.apply_everywhere(evidence.withdrawn)
         self._enter(Phase.STOPPING, message)
         self._displacement.on_withdrawal(message, now)
@@ -262,7 +264,7 @@ class Dispatcher:
         else:
             for delivery in self._deliveries_in(peer.pool):
                 delivery.timed_out.pop(peer, None)
-                delivery.unanswered_since.pop(peer, None)
+                delivery.received_before_timeout.pop(peer, None)
                 delivery.troubles.pop(peer, None)
                 if queue := delivery.queues.get(peer):
                     self._queues.clear(queue)
@@ -297,16 +299,16 @@ class Dispatcher:
     def on_response(self, request: PeerRequest, response: PeerResponse, now: Instant) -> None:
         peer = request.peer
         self._cells.apply_reports(now)
-        unanswered_since = request.queue.delivery.unanswered_since
+        received_before_timeout = request.queue.delivery.received_before_timeout
         if response.outcome is not Outcome.NO_ANSWER:
-            unanswered_since.pop(peer, None)
+            received_before_timeout.pop(peer, None)
             self.on_message(peer, now)
         self._requests.on_response(request, response, now)
         if response.outcome is Outcome.NO_ANSWER and now.monotonic >= request.sent_at + 0.99 * peer.timeout:
             peer.timed_out_at = now.monotonic
             # A peer that ignores one message and answers others is not silent.
-            first_sent_after = unanswered_since.setdefault(peer, request.messages_received)
-            if peer.messages_received == first_sent_after and not peer.is_silent:
+            received_before = received_before_timeout.setdefault(peer, request.messages_received)
+            if peer.messages_received == received_before and not peer.is_silent:
                 peer.is_silent = True
                 self._on_silence(peer, now)
 

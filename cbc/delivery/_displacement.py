@@ -108,7 +108,9 @@ class Displacement:
         may_have_missed = was_refused or _writes_emergency_areas(request)
         if _writes_emergency_areas(request) and message.phase is Phase.WRITING:
             reported_at = now.monotonic + CONFIRM_SECONDS
-            self._timers.set_no_later_than((message, "emergency areas"), reported_at, partial(self._locate, message))
+            self._timers.set_no_later_than(
+                (message, "emergency areas"), reported_at, partial(self._on_emergency_areas_reported, message)
+            )
         for victim, coverage in self._victims(request):
             stays_off = not may_have_missed and preemption.holds_back(message, victim, peer.pool)
             cannot_coexist = victim.draft.replaces_others or peer.pool.carries_one_warning
@@ -121,8 +123,8 @@ class Displacement:
                 else:
                     self._rounds.send(delivery, peer, list(portions.overlapping(delivery, coverage)), now)
 
-    def _locate(self, message: MessageDelivery, now: Instant) -> None:
-        """Take the cells that have reported a message for those of its emergency areas, and free all others."""
+    def _on_emergency_areas_reported(self, message: MessageDelivery, now: Instant) -> None:
+        """Assume that the emergency areas hold only the cells that have reported, and retry what was held back."""
         if not all(peer.has_listed_cells for delivery in message.pools.values() for peer in delivery.accepted):
             return
         message.knows_emergency_areas = True
@@ -154,7 +156,7 @@ class Displacement:
         if peer.has_listed_cells or peer.limits.concurrent is not None or peer.pool.of_controllers:
             return
         remind = partial(self._remind, queue.delivery.message, peer)
-        if peer.confirms_writes:  # it may be about to
+        if peer.confirms_writes:  # its first report may still come, and make the reminder needless
             self._timers.set_no_later_than(
                 (queue.delivery, peer, "remind"), now.monotonic + _FIRST_REPORT_SECONDS, remind
             )

@@ -168,7 +168,7 @@ def write_accepted(cell: Evidence) -> Evidence:
     return cell
 
 
-def written_nearby(cell: Evidence) -> Evidence:
+def possibly_reached_by_another_write(cell: Evidence) -> Evidence:
     """Note that a write for other cells may have reached this one, if the peer or the cell list has areas wrong."""
     return possibly_written(cell) if cell.exposure is Exposure.NEVER else cell
 

@@ -41,7 +41,7 @@ class FailedCells:
 
     def among(self, keys: Keys) -> list[int]:
         """Return those of these cells that have failed."""
-        if len(keys) <= len(self.by_key):  # or each cell that recovers would have all the others sorted again
+        if len(keys) <= len(self.by_key):  # `self.keys` would be sorted anew after each cell that recovers
             return [key for key in keys.tolist() if key in self.by_key]
         return list(keys[find(self.keys, keys)[1]].tolist())
 

@@ -10,7 +10,10 @@ from ._model import MessageDelivery
 from ._reports import Restart
 
 _BLOCK_BITS = 0, 8, 14, 20, 36
-"""A message is entered under blocks of neighbouring cells or areas, of the smallest of these sizes that gives few."""
+"""The sizes of the blocks of neighbouring cells or areas under which messages are entered, in bits of the key.
+
+A message uses the smallest size at which it needs no more than `_FEW_BLOCKS`.
+"""
 _FEW_BLOCKS = 256
 _MANY_CELLS = 10_000
 

@@ -69,7 +69,7 @@ class MessageDelivery:
     stray_cells: int = 0
     """How many times peers have reported it in a cell that it was not sent to."""
     knows_emergency_areas: bool = False
-    """Its peers have had time to report the cells of its emergency areas, which could otherwise be any."""
+    """Whether its peers have had time to report the cells of its emergency areas. Until then, those may be any."""
     unserved_parts: list[int] = field(default_factory=list)
     """The indexes of those parts of the target for which no peer is configured."""
     pools: dict[Pool, "PoolDelivery"] = field(default_factory=dict)
@@ -111,8 +111,8 @@ class PoolDelivery:
     """The parts whose write, or later whose stop, each peer has accepted whole."""
     timed_out: dict[Peer, "PeerRequest"] = field(default_factory=dict)
     """The unanswered write, or Stop-All, that a peer may yet act on."""
-    unanswered_since: dict[Peer, int] = field(default_factory=dict)
-    """For each peer that has stopped answering for this message, how many messages it had sent until then."""
+    received_before_timeout: dict[Peer, int] = field(default_factory=dict)
+    """For each peer that leaves this message unanswered, how many PDUs it had sent before the first such request."""
     indications_asked_at: dict[Peer, float] = field(default_factory=dict)
     troubles: dict[Peer, str] = field(default_factory=dict)
     """What went wrong in each peer's latest round."""

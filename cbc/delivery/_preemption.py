@@ -104,8 +104,8 @@ def holds_back(other: MessageDelivery, message: MessageDelivery, pool: Pool) -> 
 def coverage_to_spare(other: MessageDelivery, delivery: PoolDelivery, portion: Portion) -> Coverage:
     """Return the cells of a more important warning, as far as a write has to keep clear of them.
 
-    An emergency area may lie anywhere. It surely lacks a node that restarts and does not name it, and a cell that has
-    reported this message and not the other.
+    An emergency area may lie anywhere, with two exceptions. A node that restarts and does not name the area is outside
+    it. So is a cell that has reported the warning that is being written, but not the more important one.
     """
     radio = portion.where.radio
     if delivery.pool.ignores_areas:
@@ -174,7 +174,7 @@ def _whole_areas(message: MessageDelivery, portion: Portion, rows: Rows) -> Keys
 
 
 def _without(areas: Keys, held_areas: Keys) -> Keys:
-    """A held cell whose tracking area is not known may be in any."""
+    """Return the areas that have no held cell. A held cell whose tracking area is not known may be in any."""
     return NO_KEYS if UNKNOWN in held_areas[:1] else np.asarray(areas[~find(held_areas, areas)[1]])
 
 

@@ -121,8 +121,8 @@ class Requests:
         has_run_out = now.monotonic >= queue.delivery.off_air_at - SOON_SECONDS
         event = evidence.stop_sent_by_area if is_by_area and not has_run_out else evidence.stop_sent
         portions.apply(event, message, portion, portions.rows_of(message, portion, queue.peer))
-        if other_text := self._by_key.other_text(queue.delivery):
-            self._note_stopped_too(other_text, portion)
+        if replacement := self._by_key.replacement_of(queue.delivery):
+            self._note_stopped_too(replacement, portion)
         return _request(queue, portion, True, now)
 
     def _note_stopped_too(self, delivery: PoolDelivery, stop: Portion) -> None:
@@ -208,8 +208,8 @@ class Requests:
         elif not was_refused and request.asks_for_indications:
             delivery.indications_asked_at[queue.peer] = now.monotonic
         # A write to an area that this peer does not serve has done all that it can. A stop may have missed a node.
-        has_done_all = outcome is Outcome.NO_SUCH_AREA and portion.where.route and not request.is_stop
-        if outcome is Outcome.ACCEPTED or has_done_all:
+        needs_no_retry = outcome is Outcome.NO_SUCH_AREA and portion.where.route and not request.is_stop
+        if outcome is Outcome.ACCEPTED or needs_no_retry:
             if portion.is_whole:
                 delivery.accepted.setdefault(queue.peer, set()).update(portion.parts)
         elif not request.is_stop and not portion.where.listed:  # its unknown cells have no evidence of their own

@@ -95,11 +95,9 @@ class Rounds:
             delivery.troubles[queue.peer] = queue.trouble
         else:
             delivery.troubles.pop(queue.peer, None)
-        if other_text := self._by_key.other_text(delivery):
-            self.check_within(other_text, 0, now)
-        if (queue.trouble and _untried(delivery, now)) or (
-            self._by_key.has_successor(delivery) and not delivery.unstopped
-        ):
+        if replacement := self._by_key.replacement_of(delivery):
+            self.check_within(replacement, 0, now)
+        if (queue.trouble and _untried(delivery, now)) or self._by_key.has_handed_over(delivery):
             self.check_within(delivery, 0, now)
             return
         self.check_within(delivery, _pause(queue, now), now)
@@ -119,7 +117,7 @@ class Rounds:
             peers = [peer for peer in delivery.pool.connected if peer not in delivery.queues]
         if delivery.message.phase is Phase.WRITING:
             self._send_writes(delivery, peers, now)
-        elif not self._by_key.has_successor(delivery) or delivery.unstopped:
+        elif not self._by_key.has_handed_over(delivery):
             for peer in peers:
                 self._send_stops(delivery, peer, _owed(delivery, peer, now), now)
         if not delivery.queues:
@@ -135,9 +133,9 @@ class Rounds:
                 self._put(delivery, peer, portions, now)
 
     def _send_first_stops(self, delivery: PoolDelivery, now: Instant) -> None:
-        """Each peer that was sent a write gets the stop, and one more peer stands in for those that are absent.
+        """Send the stop to each peer that was sent a write. One more peer stands in for those that are absent.
 
-        So does a silent peer, which is sent few writes and would otherwise have no chance to show that it is back.
+        A silent peer gets it too. It is sent few writes, and would otherwise have no chance to show that it is back.
         """
         peers = _by_preference(delivery, now)
         uncovered = delivery.unstopped.difference(*(delivery.written.get(peer, ()) for peer in peers))
@@ -153,7 +151,7 @@ class Rounds:
                 self._send_stops(delivery, peer, owed, now)
 
     def _send_stops(self, delivery: PoolDelivery, peer: Peer, owed: set[int], now: Instant) -> None:
-        if self._by_key.other_text(delivery) and not delivery.unstopped:
+        if self._by_key.replacement_of(delivery) and not delivery.unstopped:
             self._put(delivery, peer, due.stops_by_cell(delivery, peer, now.monotonic), now)
         else:
             self._put(delivery, peer, due.stops_due(delivery, peer, owed, now.monotonic), now)
@@ -188,7 +186,7 @@ class Rounds:
             self._on_stopped(delivery, now)
 
     def _stop_waits_until(self, delivery: PoolDelivery, now: Instant) -> float:
-        if self._by_key.has_successor(delivery) and not delivery.unstopped:
+        if self._by_key.has_handed_over(delivery):
             return -math.inf
         until = max(due.stop_owed_until(delivery, peer) for peer in delivery.pool.peers)
         for peer in delivery.pool.peers:

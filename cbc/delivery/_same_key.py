@@ -35,7 +35,7 @@ class MessagesByKey:
         messages = self.with_key(message.key)
         return messages[: messages.index(message)] if message in messages else ()
 
-    def other_text(self, delivery: PoolDelivery) -> PoolDelivery | None:
+    def replacement_of(self, delivery: PoolDelivery) -> PoolDelivery | None:
         """Return the later message that puts another text on air under this key, if reports could confuse the two."""
         later = self._messages[delivery.message.key][-1]
         pool = delivery.pool
@@ -45,20 +45,24 @@ class MessagesByKey:
 
     def has_successor(self, delivery: PoolDelivery) -> bool:
         """Return whether a later message takes over as soon as this one's stop is accepted."""
-        return self._messages[delivery.message.key][-1] is not delivery.message and not self.other_text(delivery)
+        return self._messages[delivery.message.key][-1] is not delivery.message and not self.replacement_of(delivery)
+
+    def has_handed_over(self, delivery: PoolDelivery) -> bool:
+        """Return whether this message's stop has been accepted, so that its successor now takes over."""
+        return self.has_successor(delivery) and not delivery.unstopped
 
     def must_wait(self, delivery: PoolDelivery) -> bool:
         """Return whether the stop of an earlier message has to go first."""
         for message in self.earlier_than(delivery.message):
             earlier = message.pools.get(delivery.pool)
-            if earlier and (earlier.unstopped or self.other_text(earlier) is not delivery):
+            if earlier and (earlier.unstopped or self.replacement_of(earlier) is not delivery):
                 return True
         return False
 
     def without_old_text(self, message: MessageDelivery, rows: Rows) -> Rows:
         """Return those of a message's cells that cannot still have another text under its key."""
         for earlier in self.earlier_than(message):
-            if any(self.other_text(delivery) for delivery in earlier.pools.values()):
+            if any(self.replacement_of(delivery) for delivery in earlier.pools.values()):
                 unstopped = earlier.cells.keys[earlier.cells.holds(evidence.needs_stop)]
                 rows = rows[~find(unstopped, message.cells.keys[rows])[1]]
         return rows

@@ -58,8 +58,8 @@ def plmn_key(plmn: Plmn) -> int:
 
 
 @lru_cache(maxsize=1024)
-def _plmn_text(octets: int) -> str:
-    return str(Plmn(octets.to_bytes(3)))
+def _plmn_text(key_without_number: int) -> str:
+    return str(plmn_of(key_without_number))
 
 
 def plmn_of(key: int) -> Plmn:
@@ -77,7 +77,7 @@ def rows_of_radio(ordered: Keys, radio: Radio) -> slice:
 def key_text(key: int) -> str:
     """Return a cell's name, as `001-01-257` or `gsm:001-01-1-11`."""
     radio = radio_of_key(key)
-    plmn = _plmn_text(key >> NUMBER_BITS & 0xFFFFFF)
+    plmn = _plmn_text(key & ~NUMBER_MASK)
     number = key & NUMBER_MASK
     return radio.name_of(f"{plmn}-{number}" if radio.has_sibs else f"{plmn}-{number >> 16}-{number & 0xFFFF}")
 

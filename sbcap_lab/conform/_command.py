@@ -5,12 +5,12 @@ import os
 import time
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import TypeVar
 
 import trio
 
+from sbcap import __version__
 from sbcap._tasks import background_tasks
 from sbcap.capture import PcapWriter
 from sbcap.sctp import Transport, open_transport
@@ -91,7 +91,7 @@ def run(
     notes += [f"no stop was confirmed for {', '.join(bench.unstopped)}"] if bench.unstopped else []
     notes += [] if any(result.verdict is not Verdict.SKIP for result in results) else ["no case could be judged"]
     report(_tshark.judge(pcap, bench.record.heard))
-    about = [*about, ("began", utc(began)), ("capture", pcap.name), ("sbcap", version("sbcap"))]
+    about = [*about, ("began", utc(began)), ("capture", pcap.name), ("sbcap", __version__)]
     junit.write_bytes(_reports.as_junit(suite, results))
     with html.open("w", encoding="utf-8") as file:
         page = _reports.as_page(f"{bench.node} conformance", [*(("note", n) for n in notes), *about], results)

@@ -1,7 +1,6 @@
 """What a fuzz target is, and what counts as a finding."""
 
 import resource
-import signal
 import sys
 import traceback
 import warnings
@@ -12,7 +11,7 @@ from io import StringIO
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.support import ROOT
+from tests.support import ROOT, processor_time_limit
 
 MAX_CPU_SECONDS = 10
 MAX_GROWTH_OCTETS = 200 << 20
@@ -70,13 +69,10 @@ def _peak_memory():
 
 @contextmanager
 def _limited():
-    """In processor time, so that a busy machine finds no hangs."""
-    before, handler = _peak_memory(), signal.signal(signal.SIGPROF, _interrupt)
-    signal.setitimer(signal.ITIMER_PROF, MAX_CPU_SECONDS)
+    before = _peak_memory()
     try:
-        yield
+        with processor_time_limit(MAX_CPU_SECONDS, _interrupt):
+            yield
     finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        signal.signal(signal.SIGPROF, handler)
         if (growth := _peak_memory() - before) > MAX_GROWTH_OCTETS:
             raise MemoryError(f"the process grew by {growth >> 20} MiB")

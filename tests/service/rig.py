@@ -192,6 +192,10 @@ class Lab:
         return {cell.id.cell_id: {(b.message_id, b.serial) for b in sent} for cell, sent in cells if sent}
 
 
+def problem_kinds(alert):
+    return [problem["kind"] for problem in alert["problems"]]
+
+
 def pairs(alert):
     return {(message["message_id"], message["serial"]) for message in alert["messages"]}
 

@@ -5,7 +5,7 @@ import trio
 
 from cbc.config import load_config
 from mme_stub import Fault
-from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs, running_lab
+from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs, problem_kinds, running_lab
 
 TWO_LANGUAGES = [{"language": "en", "text": "Test"}, {"language": "es", "text": "Prueba"}]
 
@@ -50,7 +50,7 @@ async def test_a_drill_by_its_warning_type_leaves_a_tsunami_warning_on_air(autoj
         drill = await lab.post(alert(message_id=4352, etws={"type": "test"}))
         await trio.sleep(100)
         assert (lab.wires.sent, lab.on_air()[257], drill["cells"]) == ([], pairs(tsunami), counts(30, failed=30))
-        assert [problem["kind"] for problem in drill["problems"]] == ["held-back"]
+        assert problem_kinds(drill) == ["held-back"]
         await lab.cancel(tsunami)
         assert lab.on_air()[257] == pairs(drill)
 
@@ -86,11 +86,11 @@ async def test_a_peer_with_one_warning_keeps_the_most_important(autojump_clock, 
             assert lab.on_air()[257] == pairs(quake)
         if settings:
             assert "carries one warning at a time" in " ".join(quake["notes"])
-            assert "held-back" in [problem["kind"] for problem in (await lab.get(tornado))["problems"]]
+            assert "held-back" in problem_kinds(await lab.get(tornado))
         await lab.cancel(quake)
         await trio.sleep(310)
         assert lab.on_air()[257] == english
-        assert [problem["kind"] for problem in (await lab.cancel(tornado))["problems"]] == ["no-reports"]
+        assert problem_kinds(await lab.cancel(tornado)) == ["no-reports"]
 
 
 async def test_one_request_at_a_time_and_no_indications(autojump_clock, tmp_path):

@@ -6,7 +6,7 @@ import trio
 from mme_stub import Fault
 from tests.chain.rig import write
 from tests.service import rig
-from tests.service.rig import alert, counts, in_seconds, pairs, running_lab
+from tests.service.rig import alert, counts, in_seconds, pairs, problem_kinds, running_lab
 
 EVERYWHERE = {"area": {"whole_network": True}}
 
@@ -127,9 +127,7 @@ async def test_a_stop_all_says_whether_it_is_confirmed(autojump_clock, tmp_path,
         await trio.sleep(60)
         stop_all = await lab.get(stop_all)
         assert (not lab.on_air(), stop_all["cells"]["cancelled"]) == (is_confirmed, 36 if is_confirmed else 0)
-        assert [problem["kind"] for problem in stop_all["problems"]] == (
-            [] if is_confirmed else ["stop-all-unconfirmed"]
-        )
+        assert problem_kinds(stop_all) == ([] if is_confirmed else ["stop-all-unconfirmed"])
 
 
 async def test_a_stop_all_says_that_it_missed_an_enb_that_was_away(autojump_clock, tmp_path):
@@ -143,4 +141,4 @@ async def test_a_stop_all_says_that_it_missed_an_enb_that_was_away(autojump_cloc
         await trio.sleep(900)
         posted = await lab.get(posted)
         assert (lab.on_air().keys(), posted["cells"]) == ({257, 258, 259}, counts(6, cancelled=3, unconfirmed=3))
-        assert [problem["kind"] for problem in posted["problems"]] == ["stop-all-unconfirmed"]
+        assert problem_kinds(posted) == ["stop-all-unconfirmed"]

@@ -6,7 +6,7 @@ import sbcap
 from mme_stub import Fault
 from sbcap import CellList
 from sbcap.protocols import AreaReport
-from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs, running_lab
+from tests.service.rig import alert, cell_csv, counts, empty_lab, in_seconds, pairs, problem_kinds, running_lab
 
 FIRST_ENB = {257, 258, 259}
 
@@ -17,10 +17,6 @@ def inject(lab, do, **fields):
 
 async def having(lab, posted, detail):
     return {cell for cell, said in (await lab.details(posted)).items() if said == detail}
-
-
-def kinds(posted):
-    return [problem["kind"] for problem in posted["problems"]]
 
 
 async def test_an_indication_from_before_a_restart_confirms_nothing(autojump_clock, tmp_path):
@@ -107,7 +103,7 @@ async def test_a_lost_link_puts_statuses_and_failed_cells_in_doubt(autojump_cloc
         await trio.sleep(5)
         failed = await lab.call("GET", "/failed-cells")
         assert ([cell["in_doubt"] for cell in failed["cells"]], failed["gaps"][0]["until"]) == ([True] * 3, None)
-        assert (len(await having(lab, posted, "link_lost")), kinds(await lab.get(posted))) == (30, ["no-peer"])
+        assert (len(await having(lab, posted, "link_lost")), problem_kinds(await lab.get(posted))) == (30, ["no-peer"])
         lab.wires.blocked.clear()
         await trio.sleep(20)
         failed = await lab.call("GET", "/failed-cells")
@@ -133,7 +129,7 @@ async def test_a_peer_that_answers_nothing_is_not_healthy(autojump_clock, tmp_pa
 async def test_a_refusal_shows_where_no_cell_is_known(autojump_clock, tmp_path):
     async with running_lab(tmp_path) as lab:
         posted = await lab.post(alert({"tais": ["001-01-77"]}))
-        assert (posted["cells"], kinds(posted)) == (counts(0), ["refused"])
+        assert (posted["cells"], problem_kinds(posted)) == (counts(0), ["refused"])
         assert "tracking" in posted["problems"][0]["text"]
 
 
@@ -151,7 +147,7 @@ async def test_a_cell_that_was_never_asked_for_is_not_counted(autojump_clock, tm
             sbcap.WriteReplaceWarningIndication(**key, scheduled=report),
         )
         posted = await lab.get(posted)
-        assert (posted["cells"], kinds(posted)) == (counts(1, scheduled=1), ["stray-cells"])
+        assert (posted["cells"], problem_kinds(posted)) == (counts(1, scheduled=1), ["stray-cells"])
 
 
 async def test_a_renewal_that_a_slow_enb_takes_for_a_duplicate(autojump_clock, tmp_path):
@@ -167,7 +163,7 @@ async def test_an_alert_says_so_when_its_peer_is_no_longer_configured(autojump_c
         posted = await lab.post(alert())
         await lab.stop("cbc")
         await lab.start_cbc(mme=[])
-        assert kinds(await lab.cancel(posted)) == ["no-peer"]
+        assert problem_kinds(await lab.cancel(posted)) == ["no-peer"]
 
 
 async def test_an_alert_that_no_peer_ever_had_settles(autojump_clock, tmp_path):
@@ -200,6 +196,6 @@ async def test_an_alert_says_that_some_cells_are_not_reported(autojump_clock, tm
         inject(lab, "silence", enb=1, lasts=25)
         posted = await lab.post(alert())
         await trio.sleep(20)
-        assert kinds(await lab.get(posted)) == ["no-reports"]
+        assert problem_kinds(await lab.get(posted)) == ["no-reports"]
         await trio.sleep(20)
-        assert kinds(await lab.get(posted)) == []
+        assert problem_kinds(await lab.get(posted)) == []

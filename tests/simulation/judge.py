@@ -63,7 +63,7 @@ class Judge:
         elif self._world.is_in_fault:
             self._knowledge.lost_in_fault(cell, pair)
         elif "slow" not in self._world.faults:  # nobody can tell when a request that was held up takes effect
-            if newcomers and self._is_limited(cell) and not self._setup.configured:
+            if newcomers and self._carries_one_warning(cell) and not self._setup.configured:
                 return
             self._knowledge.lost_through_cbc(cell, pair, now)
             revision = self._revision_of(pair)
@@ -84,7 +84,7 @@ class Judge:
     def _pairs_on_air(self, cell):
         return {pair for pair, _ in self._air[cell]}
 
-    def _is_limited(self, cell):
+    def _carries_one_warning(self, cell):
         """Whether its peer carries one warning at a time."""
         return self._like(cell) in ("open5gs-omnitouch", "ocudu")
 
@@ -161,7 +161,7 @@ class Judge:
         """Whether the first message surely ranks below the second in this cell."""
         if one is other:
             return one.pairs.index(pair) > one.pairs.index(other_pair)
-        if self._is_limited(cell) and one.alert.importance != other.alert.importance:
+        if self._carries_one_warning(cell) and one.alert.importance != other.alert.importance:
             return one.alert.importance < other.alert.importance
         if one.alert.is_drill != other.alert.is_drill:
             return one.alert.is_drill and other.alert.importance > 1
@@ -213,7 +213,7 @@ class Judge:
     def _too_much(self, cell, alert, said):
         revision = alert.revisions[-1]
         is_due = said.state == "active" or (said.state == "pending" and "clock" in self._world.faults)
-        wanted = revision.pairs if is_due and (revision.may_cover(cell) or self._is_limited(cell)) else []
+        wanted = revision.pairs if is_due and (revision.may_cover(cell) or self._carries_one_warning(cell)) else []
         for pair in self._pairs_on_air(cell) & set(alert.pairs) - set(wanted):
             if self._like(cell) == "ocudu" and not self._setup.configured:  # it has no cancel
                 if self._setup.core_5g != "open5gs" and said.state == "cancelled" and not said.stop_pending:
@@ -259,14 +259,16 @@ class Judge:
         alert = revision.alert
         if cell.radio == "umts" or (cell.radio == "gsm" and alert.languages and not alert.is_drill):
             return False
-        is_limited = self._is_limited(cell)
+        carries_one_warning = self._carries_one_warning(cell)
         knows_areas = self._setup.cell_list == "right" and "move" not in self._world.faults
         has_reported = self._reports(cell) and self._knowledge.has_seen(cell, revision.pairs)
         for other in active:
-            meets = other.may_cover(cell) or is_limited or not knows_areas
+            meets = other.may_cover(cell) or carries_one_warning or not knows_areas
             if (revision.emergency_areas or other.emergency_areas) and not has_reported:
                 meets = True
-            competes = is_limited or (alert.is_etws and other.alert.is_etws) or (alert.is_drill and cell.has_sibs)
+            competes = (
+                carries_one_warning or (alert.is_etws and other.alert.is_etws) or (alert.is_drill and cell.has_sibs)
+            )
             for other_pair in other.pairs:
                 if meets and competes and other_pair != pair:
                     is_restricted = alert.is_limited and other.alert.is_etws and not other.alert.is_drill

@@ -81,10 +81,6 @@ class Gate:
         self._holds = set()
         self._opened = trio.Event()
 
-    @property
-    def is_open(self):
-        return not self._holds
-
     def shut(self, hold):
         self._holds.add(hold)
 

@@ -3,7 +3,6 @@
 import logging
 import os
 import random
-import signal
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
@@ -22,6 +21,7 @@ from tests.simulation.judge import Judge
 from tests.simulation.network import Tasks
 from tests.simulation.scenario import Scenario, Setup, Step
 from tests.simulation.world import ViolationError, World
+from tests.support import processor_time_limit
 
 _MAX_REQUESTS = 3000
 _MAX_PROCESSOR_SECONDS = 30
@@ -31,7 +31,7 @@ _IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
 def play(scenario, has_ending=True):
     """Return the first `ViolationError`, or None. The same scenario always plays out in the same way."""
     with (
-        _bounded(),
+        processor_time_limit(_MAX_PROCESSOR_SECONDS, _give_up),
         tempfile.TemporaryDirectory(dir=_IN_MEMORY) as directory,
         _determined_by(scenario),
         _logged_errors() as errors,
@@ -85,20 +85,9 @@ async def _end(world, judge):
     await judge.check_silence()
 
 
-@contextmanager
-def _bounded():
+def _give_up(_signal, _frame):
     """End a run in which some code loops without letting the virtual clock move."""
-
-    def give_up(*_):
-        raise TimeoutError(f"the scenario has taken {_MAX_PROCESSOR_SECONDS} s of processor time")
-
-    handler = signal.signal(signal.SIGVTALRM, give_up)
-    signal.setitimer(signal.ITIMER_VIRTUAL, _MAX_PROCESSOR_SECONDS)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, handler)
+    raise TimeoutError(f"the scenario has taken {_MAX_PROCESSOR_SECONDS} s of processor time")
 
 
 @contextmanager
