@@ -202,7 +202,8 @@ class PeerQueue:
     """It waits for its peer under this number."""
     is_busy: bool = False
     asks_for_indications: bool = True
-    has_sent_more_than_reminders: bool = False
+    may_have_taken_effect: bool = False
+    """Whether some request was not refused. Even a reminder of a lesser warning calls for one of the most important."""
     trouble: str | None = None
 
     def put_first(self, portions: Sequence[Portion]) -> None:

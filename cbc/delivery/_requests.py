@@ -202,7 +202,7 @@ class Requests:
         if not is_current:
             return
         queue.trouble = _trouble(request, response) or queue.trouble
-        queue.has_sent_more_than_reminders |= not portion.is_reminder and not was_refused
+        queue.may_have_taken_effect |= not was_refused
         if outcome is Outcome.NO_SUCH_AREA:  # so the peer was not just busy
             queue.asks_for_indications = True
         elif not was_refused and request.asks_for_indications:
@@ -239,7 +239,7 @@ class Requests:
 
     def _on_queue_empty(self, queue: PeerQueue, now: Instant) -> None:
         self._rounds.on_queue_empty(queue, now)
-        if queue.has_sent_more_than_reminders:
+        if queue.may_have_taken_effect:
             self._displacement.remind(queue, now)
 
 

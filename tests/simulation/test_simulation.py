@@ -103,6 +103,13 @@ STORIES = {
         step("vanish", node="enb-3", lasts=15, pause=20),
         seed=9299,
     ),
+    "an urgent warning is written last, though its reminder passes the queue": story(
+        Setup(mme="open5gs-omnitouch"),
+        step("send", alert=1, id=4370),
+        step("send", alert=2, pause=45),
+        step("update", alert=2),
+        seed=12045,
+    ),
     "a warning that returns after a wrong clock keeps its rank": story(
         Setup(),
         step("send", alert=1, id=4353),
