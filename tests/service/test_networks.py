@@ -78,8 +78,9 @@ async def test_each_fault_at_each_step(autojump_clock, tmp_path, fields, step, l
             sent = await act(name, method, path, body)
             path = f"/alerts/{sent['id']}"
             assert lab.on_air() == dict.fromkeys(CELLS, pairs(sent))
-            # VectorCore confirms a cell only if its eNB reports no other.
-            confirmed = CELLS if like == "strict" else await scheduled(lab, sent) & {2817, 258, 3073}
+            # VectorCore confirms a cell only if its eNB reports no other. That is always so of 2817. It is also so of
+            # a failed cell that is reloaded alone, and of 3074 while 3073 has failed.
+            confirmed = CELLS if like == "strict" else await scheduled(lab, sent) & {2817, 258, 3073, 3074}
             assert sent["cells"] == counts(33, scheduled=len(confirmed), unconfirmed=33 - len(confirmed))
         sent = await act("cancel", "DELETE", path)
         assert (sent["cells"], lab.on_air(), sent["stop_pending"]) == (counts(33, cancelled=33), {}, False)
